@@ -11,6 +11,9 @@ def no_progress(_amount: int) -> None:
 
 
 class Feedback:
+    def heading(self, text: str) -> None:
+        """The start of a stage, when several run in turn."""
+
     def say(self, text: str) -> None:
         """A result, for standard output."""
 

@@ -1,0 +1,40 @@
+"""The leading eigenpairs of a symmetric matrix plus a rank-one term, without forming the sum when it is large."""
+
+import numpy as np
+from scipy import linalg
+
+from solar_cli.arrays import Floats
+
+_DENSE_UP_TO = 1500
+_DIAGONAL_DENSE_UP_TO = 150
+
+
+def leading_eigenpairs(matrix: Floats, count: int, direction: Floats | None = None) -> tuple[Floats, Floats]:
+    """Of ``matrix + direction directionᵀ``, largest first. A one-dimensional ``matrix`` is a diagonal."""
+    size = len(matrix)
+    if size <= (_DENSE_UP_TO if matrix.ndim == 2 else _DIAGONAL_DENSE_UP_TO) or 5 * count > size:
+        whole = matrix.copy() if matrix.ndim == 2 else np.diag(matrix)
+        if direction is not None:
+            whole += np.outer(direction, direction)
+        values, vectors = linalg.eigh(
+            whole.T, subset_by_index=(size - count, size - 1), overwrite_a=True, check_finite=False
+        )
+    else:
+        values, vectors = _lanczos(matrix, count, direction)
+    return values[::-1], vectors[:, ::-1]
+
+
+def _lanczos(matrix: Floats, count: int, direction: Floats | None) -> tuple[Floats, Floats]:
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    def times(vector: Floats) -> Floats:
+        # symv reads one triangle, and this product is bound by memory.
+        product = linalg.blas.dsymv(1.0, matrix.T, vector) if matrix.ndim == 2 else matrix * vector
+        return product if direction is None else product + direction * np.sum(direction * vector)
+
+    size = len(matrix)
+    start = np.random.default_rng(0).standard_normal(size)
+    operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
+    values, vectors = eigsh(operator, count, which="LA", v0=start, ncv=min(size, max(4 * count, 30)), tol=1e-12)
+    order = np.argsort(values)
+    return values[order], vectors[:, order]

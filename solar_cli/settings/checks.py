@@ -1,0 +1,64 @@
+"""Checks and spellings shared by all settings."""
+
+import shlex
+from dataclasses import fields
+from typing import Any, Literal, get_args, get_origin
+
+from solar_cli.errors import UsageError
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def split_list(text: str | None) -> tuple[str, ...]:
+    """``a, b`` as ``("a", "b")``."""
+    return tuple(dict.fromkeys(part.strip() for part in (text or "").split(",") if part.strip()))
+
+
+class Settings:
+    """The base of every settings dataclass."""
+
+    __pydantic_config__ = {"extra": "forbid"}  # noqa: RUF012
+
+    def _require(self, holds: bool, name: str, wanted: str) -> None:
+        if not holds:
+            raise UsageError(f"{flag(name)} must be {wanted}, not {getattr(self, name)!r}.")
+
+    def _at_least(self, lowest: int, *names: str) -> None:
+        for name in names:
+            value = getattr(self, name)
+            self._require(value is None or (value >= lowest and value % 1 == 0), name, f"a whole number from {lowest}")
+
+    def _shares(self, *names: str) -> None:
+        for name in names:
+            self._require(0 <= getattr(self, name) <= 1, name, "between 0 and 1")
+
+    def _check_choices(self) -> None:
+        for item in fields(self):  # type: ignore[arg-type]
+            if get_origin(item.type) is Literal:
+                choices = get_args(item.type)
+                self._require(getattr(self, item.name) in choices, item.name, " or ".join(choices))
+
+    def _is_set(self, name: str) -> bool:
+        return bool(getattr(self, name) != getattr(type(self), name))
+
+    def refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """An option either acts or is refused."""
+        for name in names:
+            if self._is_set(name):
+                raise UsageError(f"{flag(name)} has no effect {reason}. Leave it out.")
+
+    def command(self, verb: str, *arguments: object, skip: tuple[str, ...] = ()) -> str:
+        """The command line that gives these settings."""
+        words = ["solar", verb, *map(str, arguments)]
+        for item in fields(self):  # type: ignore[arg-type]
+            if item.name not in skip and self._is_set(item.name):
+                words += _words(item.name, getattr(self, item.name))
+        return shlex.join(words)
+
+
+def _words(name: str, value: Any) -> list[str]:
+    if isinstance(value, bool):
+        return [flag(name)]
+    return [flag(name), ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
