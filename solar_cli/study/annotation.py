@@ -1,0 +1,50 @@
+"""annotation.parquet: a row for each row of the store, so that no stage has to match names again."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from solar_cli.arrays import Bools
+from solar_cli.errors import SolarError
+from solar_cli.study import layout
+
+ADD_ANNOTATION = "solar import --annotation FILE"
+
+
+def aligned(annotation: pa.Table, cpgs: pa.Array) -> tuple[pa.Table, int]:
+    """The annotation in the order of ``cpgs``, and how many of them it has."""
+    import pyarrow.compute as pc
+
+    rows = pc.index_in(cpgs, value_set=annotation["cpg"].combine_chunks())
+    table = annotation.take(rows)
+    texts = {name: table[name].fill_null("") for name in ("chromosome", "genes")}
+    columns = {"cpg": cpgs, "chromosome": texts["chromosome"], "position": table["position"], "genes": texts["genes"]}
+    return pa.table(columns), len(cpgs) - rows.null_count
+
+
+def write_annotation(path: Path, table: pa.Table) -> None:
+    pq.write_table(
+        table.replace_schema_metadata({"format_version": str(layout.FORMAT_VERSION)}), path, compression="zstd"
+    )
+
+
+def load_annotation(path: Path, columns: list[str] | None = None, *, coded: list[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path, read_dictionary=coded) as file:
+            layout.check_format((file.schema_arrow.metadata or {}).get(b"format_version", b"1").decode(), path)
+            return file.read(columns)
+    except (pa.ArrowException, OSError) as error:
+        raise SolarError(f"{path} cannot be read ({error}). Run `{ADD_ANNOTATION}`.") from None
+
+
+def sex_chromosomes(path: Path) -> tuple[Bools, Bools]:
+    """Which rows lie on X, and which on Y."""
+    parts = []
+    for chunk in load_annotation(path, ["chromosome"], coded=["chromosome"])["chromosome"].chunks:
+        # Straight from the buffer: Arrow's own conversion imports pandas, which a fit otherwise never needs.
+        codes = np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk), 4 * chunk.offset)
+        parts.append(np.array([{"X": 1, "Y": 2}.get(name, 0) for name in chunk.dictionary.to_pylist()], np.int8)[codes])
+    kinds = np.concatenate(parts)
+    return kinds == 1, kinds == 2

@@ -1,0 +1,31 @@
+"""CSV cells that a spreadsheet shows as text, and that we read back unchanged."""
+
+import csv
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+# A leading apostrophe disarms a formula. Text that already looks disarmed gets one more, so the rule can be undone.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+
+
+def disarm(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def restore(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return disarm(value)
+    return "" if value is None or value != value else value
+
+
+def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        writer.writerows(map(_cell, row) for row in rows)

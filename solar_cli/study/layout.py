@@ -1,0 +1,56 @@
+"""Names of the files in a study, and the format version that they sit under."""
+
+import re
+
+from solar_cli.errors import SolarError, UsageError
+
+FORMAT_VERSION = 1
+
+MARKER = "study.json"
+RAW = "raw"
+STORE = "methylation.h5"
+SAMPLES = "samples.csv"
+SAMPLE_QUALITY = "sample_quality.csv"
+POOR_PROBES = "poor_probes.txt"
+ANNOTATION = "annotation.parquet"
+CLOCKS = "clocks.csv"
+CELLS = "cells.csv"
+FITS = "fits"
+COMPARISONS = "comparisons"
+PREDICTIONS = "predictions"
+SIMULATIONS = "simulations"
+REPORT = "report.html"
+FIGURES = "figures"
+PROVENANCE = "provenance"
+CACHE = "cache"
+
+
+def in_fit(fit: str, name: str) -> str:
+    """The study-relative name of a fit's file, or the key of a stage that belongs to the fit."""
+    return f"{FITS}/{fit}/{name}"
+
+
+def folder_name(text: str) -> str:
+    """A user's text as one harmless path component."""
+    return re.sub(r"[^\w.+-]+", "_", text).strip("._-")[:80] or "fit"
+
+
+def checked_name(name: str, flag: str) -> str:
+    if name != folder_name(name):
+        raise UsageError(
+            f"{flag} '{name}' cannot name a folder. Use letters, digits, - and _, as in '{folder_name(name)}'."
+        )
+    return name
+
+
+def check_format(version: object, what: object) -> None:
+    """Refuse a file that a later release wrote, or that carries no version."""
+    try:
+        number = int(str(version))
+    except ValueError:
+        raise SolarError(f"{what} has no format version, so solar did not write it or it is damaged.") from None
+    if number > FORMAT_VERSION:
+        raise SolarError(
+            f"{what} has format version {number}, and this solar reads up to {FORMAT_VERSION}. "
+            "Upgrade solar to open it."
+        )

@@ -1,0 +1,65 @@
+"""The record that each stage leaves: its settings, versions, inputs and findings."""
+
+import json
+import sys
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from solar_cli import __version__
+from solar_cli.errors import SolarError
+from solar_cli.study import layout
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "h5py", "pyarrow", "statsmodels", "gseapy", "matplotlib", "dask")
+
+
+@dataclass
+class Record:
+    key: str
+    command: str
+    """What to type to make this stage's results again."""
+    settings: dict[str, Any]
+    inputs: dict[str, str | None] = field(default_factory=dict)
+    """Fingerprints of study files; ``table.csv#column`` stands for one column."""
+    sources: dict[str, str | None] = field(default_factory=dict)
+    """Fingerprints of the user's files, by absolute path."""
+    outputs: list[str] = field(default_factory=list)
+    findings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    finished: str = ""
+    solar_version: str = __version__
+    libraries: dict[str, str] = field(default_factory=dict)
+    format_version: int = layout.FORMAT_VERSION
+
+
+def record_file(key: str) -> str:
+    """A fit's records live in the fit's folder, so that deleting the folder leaves nothing behind."""
+    path = PurePosixPath(key)
+    return str(path.parent / layout.PROVENANCE / f"{path.name}.json")
+
+
+def read_record(path: Path) -> Record:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        layout.check_format(content.get("format_version"), path)
+        return Record(**{item.name: content[item.name] for item in fields(Record) if item.name in content})
+    except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, TypeError):
+        raise SolarError(f"{path} is damaged. Delete it and run that stage again.") from None
+
+
+def as_plain(value: Any) -> Any:
+    """``value`` as JSON would give it back, so that stored and fresh settings compare equal."""
+    return json.loads(json.dumps(value, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        return str(value.resolve())
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return value.tolist()  # NumPy scalars and arrays
+
+
+def loaded_libraries() -> dict[str, str]:
+    versions = {name: str(getattr(sys.modules[name], "__version__", "")) for name in _LIBRARIES if name in sys.modules}
+    return {"python": sys.version.split()[0], **versions}

@@ -1,0 +1,97 @@
+"""methylation.h5: the betas, CpGs × samples, float32, NaN for missing."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from solar_cli.arrays import Floats, Ints, Names
+from solar_cli.study import hdf5
+from solar_cli.study.rows import FlatRows
+
+_REMEDY = "Import the data again."
+
+
+class Store:
+    """A source of CpG blocks. It holds no open file, so threads and cluster workers can share it."""
+
+    dtype: type[np.floating[Any]] = np.float32
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        with hdf5.opened(path, _REMEDY) as file:
+            betas = file["betas"]
+            self.n_cpgs, self.n_samples = betas.shape
+            self.samples = hdf5.decoded(hdf5.read_names(file, "samples"))
+            self.simulated = bool(file.attrs.get("simulated", False))
+            offset = betas.id.get_offset() if betas.dtype == np.float32 else None
+        self._flat = None if offset is None else FlatRows(self.path, offset, self.n_samples)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cpgs"}
+
+    @cached_property
+    def cpgs(self) -> Names:
+        with hdf5.opened(self.path, _REMEDY) as file:
+            return hdf5.read_names(file, "cpgs")
+
+    def read(self, rows: Ints, out: Floats) -> None:
+        if self._flat:
+            self._flat.read(rows, out)
+        elif len(rows):  # a store that someone repacked with chunks or compression
+            with hdf5.opened(self.path, _REMEDY) as file:
+                span = rows[-1] - rows[0] + 1
+                out[:] = file["betas"][rows[0] : rows[-1] + 1] if span == len(rows) else file["betas"][rows]
+
+    def rows_of(self, cpgs: Names) -> Ints:
+        """Each CpG's row, or -1."""
+        return positions(cpgs, self.cpgs)
+
+    def betas_of(self, cpgs: Sequence[str]) -> Floats:
+        """A few CpGs by name, in float64. A CpG that the store lacks is a row of NaN."""
+        rows = self.rows_of(hdf5.encoded(cpgs))
+        present, where = np.unique(rows[rows >= 0], return_inverse=True)
+        block = np.empty((len(present), self.n_samples), np.float32)
+        self.read(present, block)
+        betas = np.full((len(cpgs), self.n_samples), np.nan)
+        betas[rows >= 0] = block[where]
+        return betas
+
+
+def positions(wanted: Names, among: Names) -> Ints:
+    """Where each wanted name stands in ``among``, or -1."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    width = max(wanted.itemsize, among.itemsize)
+    wanted_array, among_array = (
+        pa.FixedSizeBinaryArray.from_buffers(
+            pa.binary(width), len(names), [None, pa.py_buffer(names.astype(f"S{width}"))]
+        )
+        for names in (wanted, among)
+    )
+    return np.array(pc.index_in(wanted_array, value_set=among_array).fill_null(-1), dtype=np.int64)
+
+
+def write_store(
+    path: Path, cpgs: Names, samples: Sequence[str], blocks: Iterable[Floats], *, simulated: bool = False
+) -> None:
+    """Write consecutive blocks of rows. The matrix is one contiguous run of bytes, which reads fastest."""
+    with hdf5.created(path) as file:
+        file.attrs["simulated"] = simulated
+        hdf5.write_names(file, "cpgs", cpgs)
+        hdf5.write_names(file, "samples", hdf5.encoded(samples))
+        creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        offset = file.create_dataset("betas", (len(cpgs), len(samples)), np.float32, dcpl=creation).id.get_offset()
+    # Plain writes, because HDF5 cannot close a file cleanly once the disk is full.
+    with path.open("r+b") as raw:
+        raw.seek(offset)
+        for block in blocks:
+            raw.write(np.ascontiguousarray(block, np.float32).data)
+        if raw.tell() - offset != 4 * len(cpgs) * len(samples):
+            raise RuntimeError("The blocks do not fill the store.")
