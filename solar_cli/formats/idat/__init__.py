@@ -1,0 +1,1 @@
+"""Illumina IDAT files to betas."""

@@ -1,0 +1,39 @@
+"""The IDAT file format, version 3: a table of fields, of which we need three."""
+
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.arrays import Ints
+from solar_cli.errors import SolarError
+from solar_cli.formats import limits
+from solar_cli.formats.streams import byte_chunks
+
+_COUNT, _ADDRESSES, _MEANS = 1000, 102, 104
+
+
+@dataclass(frozen=True)
+class Channel:
+    addresses: Ints
+    means: Ints
+
+
+def read_idat(path: Path) -> Channel:
+    data = b"".join(byte_chunks(path, 1 << 24, most=limits.MAX_WHOLE_FILE_BYTES))
+    if not data.startswith(b"IDAT"):
+        raise SolarError(f"{path} is not an IDAT file. Download or copy it again.")
+    try:
+        version, fields = struct.unpack_from("<qi", data, 4)
+        if version != 3:
+            raise SolarError(f"{path} is an IDAT of version {version}. Methylation arrays write version 3.")
+        offsets = dict(struct.iter_unpack("<Hq", data[16 : 16 + 10 * min(fields, 1000)]))
+        (count,) = struct.unpack_from("<I", data, offsets[_COUNT])
+        return Channel(
+            np.frombuffer(data, "<i4", count, offsets[_ADDRESSES]), np.frombuffer(data, "<u2", count, offsets[_MEANS])
+        )
+    except SolarError:
+        raise
+    except (struct.error, KeyError, ValueError, OverflowError):
+        raise SolarError(f"{path} is cut short or damaged. Download or copy it again.") from None

@@ -1,0 +1,163 @@
+"""Pieces from any number of files, in any order, into rows of one matrix. The pieces wait on disk, not in memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.errors import SolarError
+from solar_cli.formats.matrix.columns import betas_from_signals, mask_undetected
+from solar_cli.formats.matrix.source import Piece, Plane
+from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control
+from solar_cli.study.rows import FlatRows
+
+_BLOCK_VALUES = 4 << 20
+_NARROW = 64
+
+
+@dataclass
+class _Part:
+    """Consecutive pieces of one file with the same samples."""
+
+    path: Path
+    origin: Path
+    plane: Plane
+    samples: tuple[str, ...]
+    alignment: Path
+    """Two rows: the part's probe numbers in ascending order, and the part's row for each."""
+
+    def read(self, rows: Ints) -> Floats:
+        width = len(self.samples)
+        if width < _NARROW and (np.diff(rows) != 1).sum() > 16:  # a read for each short row would crawl
+            return np.memmap(self.path, np.float32, "r").reshape(-1, width)[rows]
+        values = np.empty((len(rows), width), np.float32)
+        FlatRows(self.path, 0, width).read(rows, values)
+        return values
+
+
+class Spool:
+    def __init__(self, folder: Path, detection_p: float) -> None:
+        self._folder = folder
+        self._detection_p = detection_p
+        self._parts: list[_Part] = []
+        self._names: list[pa.Array] = []
+        self._last_names: pa.Array | None = None
+        self.probes = pa.array([], pa.string())
+        self.replicate_rows = 0
+        self.failed = 0
+
+    def add(self, piece: Piece, plane: Plane, origin: Path) -> None:
+        if len(piece.probes) == 0:
+            return
+        last = self._parts[-1] if self._names else None
+        if last is None or (last.origin, last.plane, last.samples) != (origin, plane, piece.samples):
+            self.close()
+            path = self._folder / f"{len(self._parts)}.f32"
+            self._parts.append(_Part(path, origin, plane, piece.samples, path.with_suffix(".npy")))
+        with self._parts[-1].path.open("ab") as file:
+            file.write(np.ascontiguousarray(piece.values, np.float32).data)
+        self._names.append(piece.probes)
+        self.failed += piece.failed
+
+    def close(self) -> None:
+        """End the current part: number its probes."""
+        if not self._names:
+            return
+        part, names = self._parts[-1], pa.concat_arrays(self._names)
+        self._names = []
+        if self._last_names is not None and names.equals(self._last_names):
+            part.alignment = self._parts[-2].alignment
+        else:
+            coded = pa.concat_arrays([self.probes, names]).dictionary_encode()
+            numbers = np.array(coded.indices)[len(self.probes) :]
+            self.probes = coded.dictionary
+            order = np.argsort(numbers, kind="stable").astype(np.int32)
+            self.replicate_rows = max(self.replicate_rows, int((np.diff(numbers[order]) == 0).sum()))
+            np.save(part.alignment, np.array([numbers[order], order]))
+        self._last_names = names
+        self._refuse_overlap(part)
+
+    def _refuse_overlap(self, part: _Part) -> None:
+        own = set(part.samples)
+        for other in self._parts[:-1]:
+            if (
+                other.origin != part.origin
+                and other.plane == part.plane
+                and (shared := own.intersection(other.samples))
+            ):
+                both = np.intersect1d(np.load(part.alignment)[0], np.load(other.alignment)[0])
+                if len(both):
+                    raise SolarError(
+                        f"Repeated sample names: {other.origin} and {part.origin} both give "
+                        f"{self.probes[both[0]].as_py()} "
+                        f"of sample {min(shared)}. Import one of them, or rename the samples."
+                    )
+
+    def wanted_probes(self) -> Bools:
+        """Not SNP or control probes; and among Illumina's names, not the odd row of another kind."""
+        is_cpg = np.array(is_methylation_probe(self.probes))
+        others = ~is_cpg & ~np.array(is_snp_or_control(self.probes))
+        if is_cpg.any():
+            others &= ~np.array(pc.utf8_is_decimal(self.probes))  # control addresses
+        return is_cpg if others.sum() <= 0.2 * is_cpg.sum() else is_cpg | others
+
+    def blocks(self, kept: Bools, samples: Sequence[str]) -> Iterator[tuple[Floats, int]]:
+        """The kept probes' rows, with replicates averaged; and how many values a file of p-values removed."""
+        column_of = {name: column for column, name in enumerate(samples)}
+        columns = [np.array([column_of.get(name, -1) for name in part.samples]) for part in self._parts]
+        step = max(256, _BLOCK_VALUES // len(samples))
+        for start in range(0, len(kept), step):
+            stop = min(start + step, len(kept))
+            planes = self._planes(start, stop, columns, len(samples))
+            betas = planes.get("betas")
+            if "methylated" in planes and "unmethylated" in planes:
+                made = betas_from_signals(planes["methylated"], planes["unmethylated"])
+                betas = made if betas is None else np.where(np.isnan(betas), made, betas)
+            if betas is None:
+                betas = np.full((stop - start, len(samples)), np.nan, np.float32)
+            failed = mask_undetected(betas, planes["detection"], self._detection_p) if "detection" in planes else 0
+            yield (betas if kept[start:stop].all() else betas[kept[start:stop]]), failed
+
+    def _planes(self, start: int, stop: int, columns: list[Ints], width: int) -> dict[str, Floats]:
+        @cache
+        def span(alignment: Path) -> tuple[Ints, Ints]:
+            numbers, rows = np.load(alignment, mmap_mode="r")
+            low, high = np.searchsorted(numbers, np.array([start, stop], numbers.dtype))
+            return np.array(numbers[low:high]) - start, np.array(rows[low:high])
+
+        planes: dict[str, Floats] = {}
+        for part, targets in zip(self._parts, columns, strict=True):
+            numbers, rows = span(part.alignment)
+            if len(rows) == 0:
+                continue
+            numbers, values = _averaged(numbers, part.read(rows))
+            is_whole = len(numbers) == stop - start
+            if is_whole and np.array_equal(targets, np.arange(width)):
+                planes[part.plane] = values
+                continue
+            if part.plane not in planes:
+                planes[part.plane] = np.full((stop - start, width), np.nan, np.float32)
+            used = targets >= 0
+            planes[part.plane][(slice(None) if is_whole else numbers[:, None]), targets[used]] = values[:, used]
+        return planes
+
+
+def _averaged(numbers: Ints, values: Floats) -> tuple[Ints, Floats]:
+    distinct, starts, counts = np.unique(numbers, return_index=True, return_counts=True)
+    if len(distinct) == len(numbers):
+        return numbers, values
+    repeated = counts > 1
+    rows = values[np.repeat(repeated, counts)]
+    edges = np.cumsum(counts[repeated]) - counts[repeated]
+    known = ~np.isnan(rows)
+    values = values[starts]
+    with np.errstate(invalid="ignore"):
+        values[repeated] = np.add.reduceat(np.where(known, rows, 0), edges) / np.add.reduceat(
+            known, edges, dtype=np.int32
+        )
+    return distinct, values

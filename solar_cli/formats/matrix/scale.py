@@ -1,0 +1,82 @@
+"""Betas, percentages or M-values: decided from a file's first block, and checked on every later one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from solar_cli.arrays import Floats
+from solar_cli.errors import SolarError
+from solar_cli.formats.matrix.source import Reading
+
+# Normalisation pushes betas a little past 0 and 1.
+_RANGES = {"beta": (-0.2, 1.2), "percent": (-20.0, 120.0), "m": (-60.0, 60.0)}
+_NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
+_REMEDY = "If the file holds something else, give --values beta, percent or m."
+
+
+class Scale:
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self._path = path
+        self._reading = reading
+        self._is_stated = reading.settings.values != "auto"
+        self.kind: str | None = reading.settings.values if self._is_stated else None
+
+    def to_betas(self, values: Floats, probes: pa.Array, samples: Sequence[str]) -> Floats:
+        if values.size == 0:
+            return values
+        lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if np.isnan(lowest):
+            return values
+        if self.kind is None:
+            self.kind = self._decide(values, samples)
+        low, high = _RANGES[self.kind]
+        if lowest < low or highest > high:
+            self._check_outliers(values, probes, samples)
+        if self.kind == "m":
+            with np.errstate(over="ignore"):
+                return 1 / (1 + np.exp2(-values))
+        return values / 100 if self.kind == "percent" else values
+
+    def _check_outliers(self, values: Floats, probes: pa.Array, samples: Sequence[str]) -> None:
+        kind = str(self.kind)
+        outside = (values < _RANGES[kind][0]) | (values > _RANGES[kind][1])
+        if kind == "m":
+            outside &= np.isfinite(values)  # a beta of exactly 0 or 1
+        elif kind == "beta" and self._is_stated:
+            self._reading.warn(
+                f"{self._path.name} has values far outside 0 to 1. They are kept, as --values beta asks."
+            )
+            outside = np.isinf(values)
+        if outside.any():
+            row, column = np.argwhere(outside)[0]
+            raise SolarError(
+                f"{self._path}: {probes[row].as_py()} of sample {samples[column]} is {values[row, column]:g}, "
+                "out of range "
+                f"for {_NAMES[kind]}. Correct it, or write NA if it means missing. {_REMEDY}"
+            )
+
+    def _decide(self, values: Floats, samples: Sequence[str]) -> str:
+        known = values[np.isfinite(values)]
+        if known.size == 0 or np.mean((known < -0.2) | (known > 1.2)) < 0.1:
+            return "beta"
+        if known.min() >= -2 and 20 < known.max() <= 120 and np.mean(known > 1.2) > 0.5:
+            kind = "percent"
+        elif np.mean(known < -0.2) >= 0.05 and len(np.unique(known[known < -0.2])) > 2 and np.abs(known).max() <= 60:
+            kind = "m"
+        else:
+            raise SolarError(
+                f"{self._path} has values from {known.min():g} to {known.max():g}: not clearly betas, percentages or "
+                f"M-values. Signals need 'Methylated' and 'Unmethylated' in their titles. {_REMEDY}"
+            )
+        like_betas = (np.fmin.reduce(values, axis=0) >= 0) & (np.fmax.reduce(values, axis=0) <= 1)
+        like_betas &= np.isfinite(values).sum(axis=0) >= 20
+        if like_betas.any():
+            raise SolarError(
+                f"{self._path} mixes scales: sample {samples[int(like_betas.argmax())]} looks like betas, "
+                "and others like "
+                f"{_NAMES[kind]}. Put all on one scale, or state it with --values."
+            )
+        self._reading.warn(f"{self._path.name} holds {_NAMES[kind]}, which were turned into betas. {_REMEDY}")
+        return kind

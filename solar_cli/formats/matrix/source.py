@@ -1,0 +1,49 @@
+"""What every kind of input gives the importer: sample names at once, and then pieces of the matrix."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pyarrow as pa
+
+from solar_cli.arrays import Floats
+from solar_cli.feedback import Advance
+from solar_cli.formats.sheets import Sheet
+from solar_cli.settings.data import ReadingSettings
+
+Plane = Literal["betas", "methylated", "unmethylated", "detection"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    settings: ReadingSettings
+    warn: Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Piece:
+    probes: pa.Array
+    samples: tuple[str, ...]
+    values: Floats
+    """Probes × samples."""
+    failed: int = 0
+    """How many values failed detection and became missing."""
+
+
+class BetaSource:
+    files: list[Path]
+    samples: list[str]
+    description: str
+    plane: Plane = "betas"
+    """Signals and p-values can come in files of their own."""
+    phenotypes: Sheet | None = None
+    """Columns that come with the values, a row for each of ``samples``."""
+    is_from_signals = False
+    has_detection = False
+    ignored: Sequence[str] = ()
+    """Titles of columns that are not samples."""
+
+    def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
+        """``advance`` counts bytes of ``files``."""
+        raise NotImplementedError

@@ -1,0 +1,37 @@
+"""Probe names."""
+
+import re
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_METHYLATION = r"cg\d+|ch\.\w+\.\d+[FR]?"
+_V2_SUFFIX = r"_[TB][CO][12]\d+"
+_OTHER = r"rs\d+|nv-|ctl[_\d]|control[_\d]|neg(ative)?([ _.\d]|$)|norm_[acgt]|bisulfite|bs[ _]conversion"
+_PROBE = re.compile(rf"(?:{_METHYLATION}|rs\d+)(?:{_V2_SUFFIX})?", re.I)
+
+
+def is_probe(cell: str) -> bool:
+    return bool(_PROBE.fullmatch(cell))
+
+
+def plain_names(names: pa.Array) -> pa.Array:
+    """Without stray spaces, capitals or EPIC v2's suffix: ``CG00000029_TC21`` becomes ``cg00000029``."""
+    names = pc.utf8_trim_whitespace(names.cast(pa.string()).fill_null(""))
+    if pc.all(pc.match_substring_regex(names, r"^cg\d+$")).as_py():
+        return names
+    names = pc.replace_substring_regex(names, rf"(?i)^({_METHYLATION}|rs\d+){_V2_SUFFIX}$", r"\1")
+    names = pc.replace_substring_regex(names, r"^(?i:cg)(\d+)$", r"cg\1")
+    return pc.replace_substring_regex(names, r"^(?i:ch)\.", "ch.")
+
+
+def plain_name_list(names: list[str]) -> list[str]:
+    return list(plain_names(pa.array(names, pa.string())).to_pylist())
+
+
+def is_methylation_probe(names: pa.Array) -> pa.Array:
+    return pc.match_substring_regex(names, rf"(?i)^({_METHYLATION})")
+
+
+def is_snp_or_control(names: pa.Array) -> pa.Array:
+    return pc.match_substring_regex(names, rf"(?i)^({_OTHER})")

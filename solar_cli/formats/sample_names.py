@@ -1,0 +1,141 @@
+"""Joining samples by name. Position is never used: a name that finds no row stays unmatched."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+from solar_cli.errors import SolarError, UsageError, listing, suggestion
+from solar_cli.formats.cells import find_column, squashed
+from solar_cli.formats.sheets import Sheet
+
+SENTRIX = re.compile(r"(?<!\d)(\d{9,13})[_.\s-]?(R\d\dC\d\d)", re.I)
+GSM = re.compile(r"GSM\d+", re.I)
+SLIDE_TITLES = ("slide", "sentrix_id", "sentrix_barcode", "sentrixbarcode_a", "chip", "chip_id", "beadchip", "sentrix")
+POSITION_TITLES = ("sentrix_position", "sentrixposition_a", "position", "array", "array_position", "chip_position")
+_ID_TITLES = {"sampleid", "samplename", "sample", "id", "name", "geoaccession", "gsm", "basename"}
+
+
+@dataclass(frozen=True)
+class Match:
+    column: str
+    rows: dict[str, int]
+    """The sheet's row for each name that found one."""
+    loose: list[str]
+    """Names that the sheet spells differently."""
+
+
+def sentrix_id(text: str) -> str | None:
+    found = SENTRIX.search(text)
+    return f"{found[1]}_{found[2].upper()}" if found else None
+
+
+def _gsm(text: str) -> str | None:
+    found = GSM.search(text)
+    return found[0].upper() if found else None
+
+
+def _tokens(text: str) -> tuple[str, ...]:
+    """``X007.a`` and ``7 A`` alike: R adds the X and the dot, and Excel drops the zeros."""
+    parts = re.findall(r"[^\W\d_]+|\d+|\+", re.sub(r"^X(?=\d)", "", text).casefold())
+    return tuple(part.lstrip("0") or "0" if part.isdecimal() else part for part in parts)
+
+
+_KEYS: tuple[Callable[[str], Hashable], ...] = (str, str.casefold, _gsm, sentrix_id, _tokens)
+
+
+def _match_column(names: Sequence[str], cells: Sequence[str]) -> tuple[dict[str, int], list[str]]:
+    """Rows by name, from the strictest spelling to the loosest; and the names that stand on several rows."""
+    rows: dict[str, int] = {}
+    repeated: list[str] = []
+    for key in _KEYS:
+        taken, settled = set(rows.values()), {*rows, *repeated}
+        wanted = {name: found for name in names if name not in settled and (found := key(name))}
+        if not wanted:
+            continue
+        candidates = defaultdict(list)
+        for row, cell in enumerate(cells):
+            if row not in taken:
+                candidates[key(cell)].append(row)
+        uses = Counter(wanted.values())
+        for name, found in wanted.items():
+            if uses[found] == 1 and len(candidates[found]) == 1:
+                rows[name] = candidates[found][0]
+            elif uses[found] == 1 and candidates[found]:
+                repeated.append(name)
+    return rows, repeated
+
+
+def _match_inside(names: Sequence[str], cells: Sequence[str]) -> dict[str, int]:
+    """GEO titles often hold the name among other words, as in ``blood of subject Sample1``."""
+    holders = defaultdict(list)
+    for row, cell in enumerate(cells):
+        words = [word for word in re.split(r"[\s,;:()\[\]]+", cell.casefold()) if word]
+        phrases = {" ".join(words[start : start + length]) for length in (1, 2, 3) for start in range(len(words))}
+        for phrase in {phrase.replace(" ", "") for phrase in phrases if not re.search(r"\d \d", phrase)}:
+            holders[phrase].append(row)
+    # A bare small number in a title may be an age or a replicate.
+    telling = [name for name in names if not (name.isdecimal() and len(name) < 4)]
+    rows = {name: found[0] for name in telling if len(found := holders[name.casefold().replace(" ", "")]) == 1}
+    return rows if len(set(rows.values())) == len(rows) >= 0.9 * min(len(names), len(cells)) else {}
+
+
+def _key_columns(sheet: Sheet, id_column: str | None) -> Sheet:
+    titles = list(sheet)
+    columns = dict(sheet)
+    slide, position = find_column(titles, *SLIDE_TITLES), find_column(titles, *POSITION_TITLES)
+    if slide and position:
+        columns[f"{slide} + {position}"] = [f"{a}_{b}" for a, b in zip(sheet[slide], sheet[position], strict=True)]
+    if id_column is None:
+        return columns
+    title = find_column(titles, id_column)
+    if title is None:
+        raise UsageError(
+            f"No column '{id_column}' for --id-column.{suggestion(id_column, titles)} The columns: "
+            f"{listing(titles, 40)}."
+        )
+    return {name: cells for name, cells in columns.items() if name == title or (title == slide and name not in sheet)}
+
+
+def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, what: object) -> Match:
+    """Use the column that places the most names. ``what`` names the sheet in messages."""
+    columns = _key_columns(sheet, id_column)
+    results = {
+        title: _match_column(names, cells) for title, cells in columns.items() if len(set(cells)) > 1 or len(cells) < 3
+    }
+    if not any(rows or repeated for rows, repeated in results.values()):
+        results = {title: (_match_inside(names, cells), []) for title, cells in columns.items()}
+    most = max((len(rows) + len(repeated) for rows, repeated in results.values()), default=0)
+    if most == 0:
+        raise SolarError(_why_no_match(names, columns, what))
+    best = [title for title, (rows, repeated) in results.items() if len(rows) + len(repeated) == most]
+    best = [title for title in best if not results[title][1]] or best
+    best = [title for title in best if squashed(title) in _ID_TITLES] or best
+    title = max(best, key=lambda title: len(set(names) & set(columns[title])))
+    rows, repeated = results[title]
+    if repeated:
+        raise SolarError(
+            f"Repeated sample names in column '{title}' of {what}: {listing(repeated)}. Keep one row for each."
+        )
+    if rivals := [other for other in best if results[other][0] != rows]:
+        raise SolarError(
+            f"Columns '{title}' and '{rivals[0]}' of {what} both hold the sample names, on different rows. "
+            "Choose with --id-column."
+        )
+    is_counter = columns[title] in ([str(row + first) for row in range(len(columns[title]))] for first in (0, 1))
+    if id_column is None and is_counter and squashed(title) not in _ID_TITLES:
+        raise SolarError(
+            f"The sample names match only column '{title}' of {what}, which counts the rows. "
+            f"If those numbers are the names, give --id-column '{title}'."
+        )
+    return Match(title, rows, [name for name, row in rows.items() if columns[title][row] != name])
+
+
+def _why_no_match(names: Sequence[str], columns: Sheet, what: object) -> str:
+    message = (
+        f"No column of {what} holds the sample names ({listing(names, 3)}), and samples are never joined by position."
+    )
+    for title, cells in columns.items():
+        if damaged := next((cell for cell in cells if re.fullmatch(r"\d[.,]\d+E\+?(09|1\d)", cell, re.I)), None):
+            return f"{message} Excel has rounded the IDs in '{title}' ({damaged}): enter them again as text."
+    return f"{message} Give --samples a sheet with a column of those names. The columns now: {listing(columns, 12)}."
