@@ -1,0 +1,1 @@
+"""Epigenetic clocks, age residuals and cell fractions."""
