@@ -1,0 +1,1 @@
+"""GEO's file tree: addresses, downloads, and choosing among a series' files."""

@@ -1,0 +1,112 @@
+"""Which of a series' supplementary files hold the betas, judged by their first lines."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from solar_cli.errors import SolarError
+from solar_cli.formats.matrix.opening import open_matrix
+from solar_cli.formats.matrix.source import BetaSource, Reading
+from solar_cli.formats.probes import is_probe
+from solar_cli.geo.client import Client
+from solar_cli.geo.download import RemoteFile
+from solar_cli.geo.peeking import peek
+
+_TABLE_NAME = re.compile(r"\.(txt|csv|tsv|tab|dat|xlsx?|parquet|zip)(\.(gz|bz2|xz))?$|^[^.]+\.gz$", re.I)
+_NOT_VALUES = re.compile(r"^filelist|readme|chara?r?ct|sample.?(sheet|info|key)|metadata|manifest", re.I)
+_RAW = re.compile(r"(un|non|not|pre)[_-]?(norm|proc)|raw", re.I)
+_SIGNALS = re.compile("signal|intensit|unmeth", re.I)
+_FINISHED = re.compile("norm|proc|beta|noob|bmiq|swan", re.I)
+_PART = re.compile(r"\d+[_-]?of[_-]?\d+|(part|chr|batch|set|plate)[_-]?(\d+|[XY])|[_-]?\d+(?=\.)", re.I)
+
+Covered = Callable[[Sequence[str]], int]
+"""How many of the series' samples some column names stand for."""
+
+
+@dataclass(frozen=True)
+class Supplement:
+    file: RemoteFile
+    source: BetaSource | None
+    """Opened on the first lines; ``None`` for a format that has to be downloaded whole."""
+
+    @property
+    def is_from_signals(self) -> bool:
+        return self.source.is_from_signals if self.source else bool(_SIGNALS.search(self.file.name))
+
+    @property
+    def plane(self) -> str:
+        return self.source.plane if self.source else "betas"
+
+    @property
+    def samples(self) -> list[str]:
+        return self.source.samples if self.source else []
+
+    @property
+    def tier(self) -> tuple[bool, bool]:
+        return self.is_from_signals, bool(_RAW.search(self.file.name))
+
+
+def may_hold_values(name: str) -> bool:
+    return bool(_TABLE_NAME.search(name)) and not _NOT_VALUES.search(name)
+
+
+def look_into(file: RemoteFile, client: Client, scratch: Path, reading: Reading) -> Supplement | SolarError:
+    """The error is why the file is no matrix. A fault of the network is raised, so that it never changes the choice."""
+
+    def is_enough(text: bytes) -> bool:
+        lines = text.count(b"\n")
+        return lines > 40 or (lines > 4 and len(text) > 4 << 20)
+
+    head, size = peek(client, file.path, scratch, is_enough)
+    file = replace(file, size=size or file.size)
+    if head is None:
+        return Supplement(file, None)
+    try:
+        source, _ = open_matrix(head, Reading(reading.settings, lambda _: None))
+    except SolarError as error:
+        return SolarError(str(error).replace(str(head), file.name))
+    words = re.split(r'[\s,;"]+', head.read_text(errors="replace")[: 1 << 20])
+    return (
+        Supplement(file, source) if source and any(map(is_probe, words)) else SolarError(f"{file.name} names no CpG.")
+    )
+
+
+def choose_supplements(found: Sequence[Supplement], covered: Covered) -> list[Supplement]:
+    """The best file, with its other parts and its p-values."""
+    counts = {one.file: covered(one.samples) if one.source else None for one in found}
+
+    def merit(one: Supplement) -> tuple[object, ...]:
+        count = counts[one.file]
+        is_unfinished = not _FINISHED.search(one.file.name)
+        is_doubtful = one.source is None and is_unfinished and not one.is_from_signals
+        return (
+            count == 0,
+            is_doubtful,
+            one.tier,
+            one.source is None,
+            is_unfinished,
+            -(count or 0),
+            -(one.file.size or 0),
+        )
+
+    ranked = sorted((one for one in found if one.plane != "detection"), key=merit)
+    if not ranked:
+        return []
+    chosen = [ranked[0]]
+    for other in ranked[1:]:
+        if merit(other)[:3] != merit(chosen[0])[:3]:
+            continue
+        is_part = any(_PART.sub("", other.file.name) == _PART.sub("", one.file.name) for one in chosen)
+        is_numbered = bool(re.search(r"\d+[_-]?of[_-]?\d+|part|chr", other.file.name, re.I))
+        names = [name for one in chosen if one.plane == other.plane for name in one.samples]
+        is_new = bool(other.samples and chosen[0].samples) and set(names).isdisjoint(other.samples)
+        if other.plane != chosen[0].plane and not names:
+            adds = "betas" not in (other.plane, chosen[0].plane)
+        else:  # other names may still be the same samples, as when one file has titles and another Sentrix IDs
+            adds = is_new and covered(names + other.samples) > covered(names) + len(other.samples) / 2
+        if adds or (is_part and (is_numbered or is_new)):
+            chosen.append(other)
+    everyone = {name for one in chosen for name in one.samples}
+    p_values = [one for one in found if one.plane == "detection" and everyone.intersection(one.samples)]
+    return sorted(chosen, key=lambda one: one.file.name) + p_values
