@@ -1,0 +1,221 @@
+"""Figures of a fit's CpGs and GO terms, and of how well they hold up."""
+
+import textwrap
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from solar_cli.arrays import Floats
+from solar_cli.report import style
+from solar_cli.report.charts import Chart
+from solar_cli.report.results import FitResults
+
+TOP_SHOWN = 15
+CHROMOSOMES = (*map(str, range(1, 23)), "X", "Y")
+METHOD_TITLES = {"solar": "SOLAR", "guided": "Guided", "pcr": "PCR", "pls": "PLS"}
+_TERMS_SHOWN = 10
+_LEVEL = 0.05
+
+
+def genome_points(chromosomes: np.ndarray, positions: Floats, importance: Floats) -> pd.DataFrame:
+    """One point for each spot that the Manhattan plot can show, which a million CpGs would only overprint.
+
+    ``chromosomes`` holds places in ``CHROMOSOMES``, or -1.
+    """
+    placed = (chromosomes >= 0) & np.isfinite(positions)
+    chromosomes, positions, importance = chromosomes[placed], positions[placed], importance[placed]
+    lengths = np.zeros(len(CHROMOSOMES))
+    np.maximum.at(lengths, chromosomes, positions)
+    lengths += 0.004 * lengths.sum() * (lengths > 0)
+    x = ((np.cumsum(lengths) - lengths)[chromosomes] + positions) / max(lengths.sum(), 1)
+    spots = np.full(1001 * 201, -1)
+    spots[(1000 * x).astype(int) * 201 + (200 * importance).astype(int)] = np.arange(len(x))
+    kept = spots[spots >= 0]
+    table = pd.DataFrame({"chromosome": chromosomes[kept], "x": x[kept], "importance": importance[kept]})
+    table.attrs["unplaced"] = int((~placed).sum())
+    return table
+
+
+def _top_cpgs(figure: Figure, top: pd.DataFrame, column: str, label: str) -> None:
+    axes = figure.add_subplot(xlabel=label, ylabel="CpG (gene)", xlim=(0, 1.02))
+    kinds = np.where(top["in_clock"], 2, top["chromosome"].isin(["X", "Y"]))
+    for kind, (title, hatch) in enumerate((("Other CpGs", ""), ("On X or Y", "////"), ("In the clock", "...."))):
+        if (rows := np.flatnonzero(kinds == kind)).size:
+            axes.barh(
+                rows,
+                top[column].to_numpy()[rows],
+                0.72,
+                color=style.COLOURS[kind],
+                hatch=hatch,
+                edgecolor="white",
+                lw=0,
+                label=title,
+            )
+    genes = (style.shortened(text.split(";")[0], 11) for text in top["genes"])
+    names = [
+        style.shortened(cpg, 16) + (f" ({gene})" if gene else "") for cpg, gene in zip(top["cpg"], genes, strict=True)
+    ]
+    axes.set_yticks(range(len(top)), names, size=8)
+    axes.set_ylim(len(top) - 0.4, -0.6)
+    if kinds.any():
+        style.legend_above(figure, 3)
+
+
+def _loadings(figure: Figure, table: pd.DataFrame) -> None:
+    limit, rows = float(np.abs(table.to_numpy()).max()), [style.shortened(name, 16) for name in table.index]
+    style.heat_map(figure, table.to_numpy(), rows, "Loading", cmap="RdBu_r", vmin=-limit, vmax=limit).set_ylabel("CpG")
+
+
+def _manhattan(figure: Figure, table: pd.DataFrame, label: str) -> None:
+    axes = figure.add_subplot(xlabel="Chromosome", ylabel=label, xlim=(-0.005, 1.005), ylim=(0, 1.05))
+    ticks: dict[float, str] = {}
+    for order, (place, own) in enumerate(table.groupby("chromosome")):
+        name = CHROMOSOMES[int(str(place))]
+        colour = (style.ORANGE if name == "X" else style.RED) if name in "XY" else (style.BLUE, style.SKY)[order % 2]
+        axes.plot(own["x"], own["importance"], "o", ms=2.4, mew=0, color=colour, rasterized=True)
+        middle = (own["x"].min() + own["x"].max()) / 2
+        if middle - max(ticks, default=-1) > (0.012 if name in "XY" else 0.021):
+            ticks[middle] = name
+    axes.set_xticks(list(ticks), list(ticks.values()), size=8.5)
+
+
+def cpg_charts(fit: FitResults) -> Iterator[Chart]:
+    cpgs, (column, label) = fit.tables.get("cpgs"), fit.score
+    if cpgs is None or cpgs.empty:
+        return
+    top = cpgs.head(TOP_SHOWN)
+    caption = f"{top['cpg'].iloc[0]} ranks first. Scores are relative to the highest."
+    yield Chart("top_cpgs", f"Top {len(top)} CpGs", caption, partial(_top_cpgs, top=top, column=column, label=label))
+    if (loadings := fit.tables.get("loadings")) is not None:
+        caption = "Red CpGs gain methylation as the factor rises, and blue ones lose it."
+        yield Chart(
+            "top_loadings", f"Loadings of the top {len(loadings)} CpGs", caption, partial(_loadings, table=loadings)
+        )
+    if (genome := fit.tables.get("genome")) is not None and len(genome):
+        unplaced = (
+            f" {genome.attrs['unplaced']:,} CpGs with no known position are left out."
+            if genome.attrs["unplaced"]
+            else ""
+        )
+        draw = partial(_manhattan, table=genome, label=label)
+        yield Chart(
+            "manhattan",
+            "Importance along the genome",
+            f"Every analysed CpG; X is orange and Y red.{unplaced}",
+            draw,
+            style.WIDE,
+        )
+
+
+def _minus_log(p_values: pd.Series) -> Floats:
+    return np.asarray(-np.log10(np.maximum(p_values.to_numpy(float), 1e-300))) + 0.0
+
+
+def _dot_plot(figure: Figure, terms: pd.DataFrame, n_genes: int) -> None:
+    axes = figure.add_subplot(xlabel="Share of query genes (%)")
+    terms = terms.sort_values("overlap", kind="stable")
+    significance, per_gene = _minus_log(terms["fdr"]), 130 / terms["overlap"].max()
+    survives = (terms["fdr_corrected"] < _LEVEL).to_numpy()
+    dots = axes.scatter(
+        100 * terms["overlap"] / n_genes,
+        range(len(terms)),
+        25 + per_gene * terms["overlap"],
+        significance,
+        cmap="viridis_r",
+        vmin=0,
+        vmax=max(2, significance.max()),
+        edgecolors=np.where(survives, style.RED, style.GREY).tolist(),
+        linewidths=np.where(survives, 1.8, 0.4).tolist(),
+    )
+    names = (textwrap.fill(style.shortened(term, 200), 32, max_lines=2, placeholder="…") for term in terms["term"])
+    axes.set_yticks(range(len(terms)), list(names), size=7.5, linespacing=0.95)
+    axes.set(xlim=(0, 118 * terms["overlap"].max() / n_genes), ylim=(-0.7, len(terms) - 0.3))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    figure.colorbar(dots, ax=axes, label="−log₁₀ FDR, paper's test", aspect=28)
+
+
+def _two_tests(figure: Figure, terms: pd.DataFrame) -> None:
+    axes = figure.add_subplot(xlabel="Paper's test (−log₁₀ p)", ylabel="Corrected test (−log₁₀ p)")
+    x, y = _minus_log(terms["p_value"]), _minus_log(terms["p_value_corrected"])
+    kinds = np.where(terms["fdr_corrected"] < _LEVEL, 2, terms["fdr"] < _LEVEL)
+    looks = (("Neither", style.GREY, "."), ("Paper's only", style.ORANGE, "s"), ("Corrected", style.BLUE, "o"))
+    for kind, (title, colour, marker) in enumerate(looks):
+        own = kinds == kind
+        axes.plot(
+            x[own],
+            y[own],
+            marker,
+            ms=4.5,
+            mew=0,
+            alpha=0.8,
+            color=colour,
+            label=f"{title} ({own.sum():,})",
+            rasterized=kind == 0,
+        )
+    axes.axline((0, 0), slope=1, color=style.INK, lw=0.8, ls="--")
+    style.legend_above(figure, 3)
+
+
+def enrichment_charts(fit: FitResults) -> Iterator[Chart]:
+    terms = fit.tables.get("enrichment")
+    if terms is None or not (terms["overlap"] > 0).any():
+        return
+    top, found = terms[terms["overlap"] > 0].head(_TERMS_SHOWN), fit.steps["enrich"].found
+    passing = (
+        f"{(top['fdr'] < _LEVEL).sum()} pass it at FDR 0.05, and {(top['fdr_corrected'] < _LEVEL).sum()} the "
+        "corrected test (red ring)"
+    )
+    caption = f"The {len(top)} best by the paper's test: {passing}. A larger dot has more genes."
+    yield Chart(
+        "go_terms", "Leading terms", caption, partial(_dot_plot, terms=top, n_genes=max(found["n_query_genes"], 1))
+    )
+    caption = (
+        "One point for each term, by the test that it passes at FDR 0.05. Under the dashed line, "
+        "probes per gene explain part of the signal."
+    )
+    draw = partial(_two_tests, terms=terms[["p_value", "fdr", "p_value_corrected", "fdr_corrected"]])
+    yield Chart("go_tests", "The paper's test against the corrected one", caption, draw)
+
+
+def _bootstrap_ranks(figure: Figure, ranks: pd.Series) -> None:
+    counts = ranks.value_counts().reindex(range(ranks.min(), ranks.max() + 1), fill_value=0)
+    style.bars(figure.add_subplot(xlabel="Rank", ylabel="Resamples"), list(map(str, counts.index)), counts.tolist(), 0)
+
+
+def bootstrap_charts(fit: FitResults) -> Iterator[Chart]:
+    if (table := fit.tables.get("bootstrap")) is not None:
+        found = fit.steps["bootstrap"].found
+        caption = (
+            f"{len(table):,} resamples. {found['stable']:,} of the top {found['top']:,} CpGs stay in the top in at "
+            "least 80% of them."
+        )
+        yield Chart("bootstrap_ranks", "Bootstrap ranks", caption, partial(_bootstrap_ranks, ranks=table["rank"]))
+
+
+def _held_out(figure: Figure, table: pd.DataFrame) -> None:
+    axes = figure.add_subplot(xlabel="Method", ylabel="Held-out accuracy")
+    places = np.arange(len(table))
+    for shift, column, label, colour in (
+        (-0.2, "correlation", "Correlation", style.BLUE),
+        (0.2, "r2", "R²", style.ORANGE),
+    ):
+        values = table[column].fillna(0)
+        drawn = axes.bar(places + shift, values.clip(lower=-1), 0.4, color=colour, label=label)
+        axes.bar_label(drawn, [f"{value:.2f}" for value in values], padding=2, fontsize=8.5)
+    axes.set_xticks(places, [METHOD_TITLES[name] for name in table["method"]])
+    axes.axhline(0, color=style.INK, lw=0.8)
+    axes.margins(y=0.14)
+    style.legend_above(figure, 2)
+
+
+def validation_charts(fit: FitResults) -> Iterator[Chart]:
+    if (table := fit.tables.get("validation")) is not None:
+        found = fit.steps["validate"].found
+        caption = (
+            f"All at rank {found['rank']}, with {found['design']}. An R² of zero or less is no better than the mean."
+        )
+        yield Chart("held_out", "Held-out comparison", caption, partial(_held_out, table=table))
