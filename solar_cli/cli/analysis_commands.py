@@ -1,0 +1,138 @@
+"""The main chain: clocks, fit, rank-cpgs, enrich and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from solar_cli.cli.common import FitOption, SchedulerOption, SeedOption, StudyOption, open_study, settings_from
+from solar_cli.cli.terminal import Terminal
+from solar_cli.errors import UsageError
+from solar_cli.settings import analysis, model
+from solar_cli.settings.analysis import ClockSettings, EnrichSettings, FitSettings, RankSettings
+
+_RANK, _SOLVER, _LIST = "Rank", "Solver", "A list of CpGs, with no study"
+
+Adjust = Annotated[
+    list[str] | None, Option(metavar="COLUMNS", help="Regress out sample columns, or age, sex, slide, position, cells.")
+]
+
+
+def clocks(
+    clocks: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="horvath, hannum, phenoage (the default three), skinblood, pedbe; or all."),
+    ] = None,
+    missing_cpgs: Annotated[
+        analysis.MissingCpgs, Option(help="Drop a clock's absent CpGs, as the paper did, or use reference medians.")
+    ] = ClockSettings.missing_cpgs,
+    adjust: Adjust = None,
+    cells: Annotated[
+        str | None, Option(metavar="blood|FILE", help="Also estimate cell fractions, from this reference.")
+    ] = None,
+    study: StudyOption = None,
+) -> None:
+    """Compute DNAm ages and their residuals on age."""
+    settings = settings_from(ClockSettings, locals())
+    from solar_cli.stages.clocks import compute_clocks
+
+    compute_clocks(open_study(study), settings)
+
+
+def fit(
+    outcome: Annotated[
+        str | None, Option(metavar="NAME", help="A clock (meaning its residual) or a numeric sample column.")
+    ] = None,
+    method: Annotated[
+        model.Method, Option(help="The paper's fit, or one whose factors follow the outcome.")
+    ] = FitSettings.method,
+    adjust: Adjust = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="sex,clock,FILE", help="Leave out X and Y, the clock's CpGs, or a list.")
+    ] = None,
+    standardize: Annotated[bool, Option("--standardize", help="Scale every CpG to unit variance.")] = False,
+    alpha: Annotated[float, Option(help="The outcome's weight in a guided fit.")] = FitSettings.alpha,
+    name: Annotated[str | None, Option("--name", metavar="NAME", help="The fit's name. Default: the outcome.")] = None,
+    rank: Annotated[int | None, Option(help="Fix the number of factors.", rich_help_panel=_RANK)] = None,
+    max_rank: Annotated[
+        int, Option(help="The most factors to consider.", rich_help_panel=_RANK)
+    ] = FitSettings.max_rank,
+    c_kappa: Annotated[
+        float, Option(help="Strength of the rank penalty.", rich_help_panel=_RANK)
+    ] = FitSettings.c_kappa,
+    rank_rule: Annotated[
+        model.RankRule, Option(help="The paper's penalty, or the Tracy–Widom edge.", rich_help_panel=_RANK)
+    ] = FitSettings.rank_rule,
+    solver: Annotated[
+        model.Solver, Option(help="The closed form, or the paper's annealer.", rich_help_panel=_SOLVER)
+    ] = FitSettings.solver,
+    iterations: Annotated[
+        int, Option(help="The annealer's most iterations.", rich_help_panel=_SOLVER)
+    ] = FitSettings.iterations,
+    stop_window: Annotated[
+        int, Option(help="Iterations that its stopping rules watch.", rich_help_panel=_SOLVER)
+    ] = FitSettings.stop_window,
+    seed: SeedOption = FitSettings.seed,
+    scheduler: SchedulerOption = None,
+    study: StudyOption = None,
+) -> None:
+    """Fit SOLAR to an outcome, and audit its factors."""
+    settings = settings_from(FitSettings, locals())
+    from solar_cli.stages import fit as stage
+
+    stage.fit(open_study(study), settings, scheduler)
+
+
+def rank_cpgs(
+    top: Annotated[int, Option(help="How many CpGs to list.")] = RankSettings.top,
+    fit: FitOption = None,
+    study: StudyOption = None,
+) -> None:
+    """Rank a fit's CpGs by importance."""
+    settings = settings_from(RankSettings, locals())
+    from solar_cli.stages import ranking
+
+    ranking.rank_cpgs(open_study(study), fit, settings)
+
+
+def enrich(
+    top: Annotated[
+        int | None, Option(help=f"How many top CpGs to test. Default: {EnrichSettings.top}, or all of --cpgs.")
+    ] = None,
+    ontology: Annotated[analysis.Ontology, Option(help="The branch of GO.")] = EnrichSettings.ontology,
+    gene_sets: Annotated[Path | None, Option(metavar="FILE.gmt", help="Your own gene sets, in place of GO.")] = None,
+    universe: Annotated[
+        analysis.Universe, Option(help="Genes on the analysed CpGs, or all (the paper's).")
+    ] = EnrichSettings.universe,
+    keep_symbols: Annotated[
+        bool, Option("--keep-symbols", help="Do not update old gene symbols (as in the paper).")
+    ] = False,
+    min_size: Annotated[int, Option(help="The fewest genes in a tested term.")] = EnrichSettings.min_size,
+    max_size: Annotated[int, Option(help="The most genes in a tested term.")] = EnrichSettings.max_size,
+    cpgs: Annotated[Path | None, Option(metavar="LIST", help="CpG names, one a line.", rich_help_panel=_LIST)] = None,
+    annotation: Annotated[
+        Path | None, Option(metavar="FILE", help="The array's manifest.", rich_help_panel=_LIST)
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write; with a study, a copy.", rich_help_panel=_LIST)
+    ] = None,
+    fit: FitOption = None,
+    study: StudyOption = None,
+) -> None:
+    """Test the top CpGs for GO terms, with and without correcting for probes per gene."""
+    settings = settings_from(EnrichSettings, locals())
+    if (cpgs or annotation) and (fit or not (cpgs and annotation and out)):
+        raise UsageError("A list of your own needs --cpgs, --annotation and --out together, and no --fit.")
+    from solar_cli.stages import enrichment
+
+    if cpgs and annotation and out:
+        enrichment.enrich_list(cpgs, annotation, out, settings, top, Terminal())
+    else:
+        enrichment.enrich_fit(open_study(study), fit, settings, out)
+
+
+def report(study: StudyOption = None) -> None:
+    """Write one HTML page with all results, and the figures as PNG and PDF."""
+    from solar_cli.stages.report import write_report
+
+    write_report(open_study(study))

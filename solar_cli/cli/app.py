@@ -1,0 +1,76 @@
+"""The solar command."""
+
+import errno
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from solar_cli import __version__
+from solar_cli.cli import analysis_commands as analysis
+from solar_cli.cli import checking_commands as checking
+from solar_cli.cli import data_commands as data
+from solar_cli.cli import workflow_commands as workflow
+from solar_cli.cli.terminal import emit
+from solar_cli.errors import SolarError
+
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "From data to a report": (
+        data.fetch,
+        data.import_,
+        analysis.clocks,
+        analysis.fit,
+        analysis.rank_cpgs,
+        analysis.enrich,
+        analysis.report,
+    ),
+    "Testing a fit": (checking.validate, checking.bootstrap, checking.audit, checking.compare, checking.predict),
+    "All at once": (workflow.demo, workflow.run, workflow.status, workflow.simulate),
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(command.__name__.strip("_").replace("_", "-"), rich_help_panel=panel)(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"solar {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def solar(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Epigenetic clocks, supervised low-rank regression (SOLAR) and GO enrichment for DNA methylation arrays."""
+
+
+def _system_message(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(error):
+        return "The disk is full. Earlier results are whole: free some space, and run the command again."
+    where = f"{error.filename2 or error.filename}: " if error.filename else ""
+    return f"{where}{error.strerror or error}. Check the path and its permissions."
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console that lacks ² or × still gets the rest
+    try:
+        app(arguments, prog_name="solar")
+    except SolarError as error:
+        message, code = str(error), error.exit_code
+    except OSError as error:
+        message, code = _system_message(error), 1
+    except MemoryError:
+        message, code = "Out of memory. Close other programs, use fewer samples, or move to a larger machine.", 1
+    else:
+        return
+    emit(sys.stderr, message, "Error: ", "bold red")
+    sys.exit(code)

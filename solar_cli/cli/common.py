@@ -1,0 +1,50 @@
+"""Options that several commands share."""
+
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_origin
+
+from typer import Option
+
+from solar_cli.cli.terminal import Terminal
+from solar_cli.settings.checks import Settings, split_list
+
+if TYPE_CHECKING:
+    from solar_cli.study.folder import Study
+
+Kind = TypeVar("Kind", bound=Settings)
+
+StudyOption = Annotated[
+    Path | None,
+    Option("--study", metavar="DIR", help="The study folder. Default: $SOLAR_STUDY, or study.", show_default=False),
+]
+FitOption = Annotated[str | None, Option("--fit", metavar="NAME", help="Which fit. Default: the latest.")]
+SchedulerOption = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+SeedOption = Annotated[int, Option(help="Seed of the random numbers.")]
+GroupOption = Annotated[
+    str | None, Option(metavar="COLUMN", help="Keep together the samples that share this column's value.")
+]
+
+
+def study_folder(given: Path | None) -> Path:
+    return given or Path(os.environ.get("SOLAR_STUDY") or "study")
+
+
+def open_study(given: Path | None) -> "Study":
+    from solar_cli.study.folder import Study
+
+    return Study(study_folder(given), Terminal())
+
+
+def settings_from(kind: type[Kind], arguments: dict[str, Any]) -> Kind:
+    """A command's parameters have its settings' names. A list may be given with commas, or by repeating its flag."""
+    values = {}
+    for item in fields(kind):  # type: ignore[arg-type]
+        value = arguments.get(item.name)
+        if value is None:
+            continue
+        if get_origin(item.type) is tuple:
+            value = split_list(",".join(value)) if value and isinstance(value[0], str) else tuple(value)
+        values[item.name] = value
+    return kind(**values)

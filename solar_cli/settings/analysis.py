@@ -1,0 +1,128 @@
+"""Settings of the stages that follow import."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from solar_cli.errors import UsageError
+from solar_cli.settings.checks import Settings
+from solar_cli.settings.model import ModelSettings
+
+MissingCpgs = Literal["drop", "reference"]
+Ontology = Literal["bp", "mf", "cc"]
+Universe = Literal["array", "genome"]
+
+EXCLUDE_WORDS = ("sex", "clock")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockSettings(Settings):
+    clocks: tuple[str, ...] = ("horvath", "hannum", "phenoage")
+    missing_cpgs: MissingCpgs = "drop"
+    adjust: tuple[str, ...] = ()
+    cells: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_choices()
+        self._require(bool(self.clocks), "clocks", "one or more clocks")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSettings(ModelSettings):
+    outcome: str = ""
+    name: str | None = None
+    adjust: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rank is not None:
+            self.refuse(("max_rank", "rank_rule"), "with --rank")
+        if self.solver == "exact":
+            self.refuse(("iterations", "stop_window"), "without --solver anneal")
+        if self.method == "solar":
+            self.refuse(("alpha",), "without --method guided")
+        elif self.solver == "anneal":
+            raise UsageError("The annealer solves the paper's fit, not the guided one. Leave out --solver or --method.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankSettings(Settings):
+    top: int = 1000
+
+    def __post_init__(self) -> None:
+        self._at_least(1, "top")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnrichSettings(Settings):
+    top: int = 1000
+    ontology: Ontology = "bp"
+    gene_sets: Path | None = None
+    universe: Universe = "array"
+    keep_symbols: bool = False
+    min_size: int = 10
+    max_size: int = 500
+
+    def __post_init__(self) -> None:
+        self._check_choices()
+        self._at_least(1, "top", "min_size")
+        self._at_least(self.min_size, "max_size")
+        if self.gene_sets:
+            self.refuse(("ontology",), "with --gene-sets")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BootstrapSettings(Settings):
+    resamples: int = 500
+    group: str | None = None
+    top: int = 1000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._at_least(1, "resamples", "top")
+        self._at_least(0, "seed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateSettings(Settings):
+    folds: int = 5
+    split: float | None = None
+    rank: int | None = None
+    group: str | None = None
+    permutations: int = 0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._at_least(2, "folds")
+        self._at_least(1, "rank")
+        self._at_least(0, "permutations", "seed")
+        if self.split is not None:
+            self._require(
+                0.5 <= self.split < 1, "split", "the training share, from 0.5 to below 1 (the paper's is 0.8)"
+            )
+            self.refuse(("folds",), "with --split")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareSettings(Settings):
+    fits: tuple[str, ...] = ()
+    top: int = 1000
+
+    def __post_init__(self) -> None:
+        self._at_least(1, "top")
+        if len(self.fits) not in (0, 2):
+            raise UsageError("Name two fits to compare, or none for the latest two.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictSettings(Settings):
+    min_coverage: float = 0.8
+
+    def __post_init__(self) -> None:
+        self._shares("min_coverage")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoSettings(Settings):
+    """For the audit and the report."""

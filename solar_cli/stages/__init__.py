@@ -1,0 +1,1 @@
+"""The stages. Each reads the study, calls the science, and writes the study."""

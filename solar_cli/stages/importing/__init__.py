@@ -1,0 +1,1 @@
+"""Getting data into a study, from the user's files or from GEO."""

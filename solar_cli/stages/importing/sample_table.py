@@ -1,0 +1,187 @@
+"""Building samples.csv: who is in, under which name, with which columns and ages."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import isnan
+from typing import Any
+
+from solar_cli.errors import SolarError, counted, listing
+from solar_cli.formats.ages import Ages, find_ages, is_age_title
+from solar_cli.formats.cells import number
+from solar_cli.formats.geo_metadata import Series
+from solar_cli.formats.sample_names import GSM, Match, match_samples
+from solar_cli.formats.sheets import Sheet, free_title, row_count
+from solar_cli.settings.data import ReadingSettings
+
+Warn = Callable[[str], None]
+
+
+@dataclass
+class SampleTable:
+    names: list[str]
+    """As the matrix spells them."""
+    columns: Sheet
+    """Starts with sample_id."""
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+    """Names by reason."""
+    joins: list[str] = field(default_factory=list)
+    age: dict[str, Any] | None = None
+
+    @property
+    def ids(self) -> list[str]:
+        return self.columns["sample_id"]
+
+    def keep(self, names: Sequence[str], reason: str) -> None:
+        kept = set(names)
+        rows = [row for row, name in enumerate(self.names) if name in kept]
+        if len(rows) < len(self.names):
+            self.left_out[reason] = [name for name in self.names if name not in kept]
+        self.names = [self.names[row] for row in rows]
+        self.columns = {title: [cells[row] for row in rows] for title, cells in self.columns.items()}
+
+    def absorb(self, sheet: Sheet, rows: Sequence[int | None]) -> None:
+        """Add a sheet's columns. Where a column is there already, the sheet's rows replace what they cover."""
+        for title, cells in sheet.items():
+            if title == "sample_id":
+                if all(row is None or cells[row] == own for row, own in zip(rows, self.ids, strict=True)):
+                    continue
+                title = "sheet_sample_id"
+            old = self.columns.get(title, [""] * len(rows))
+            self.columns[title] = [kept if row is None else cells[row] for row, kept in zip(rows, old, strict=True)]
+
+    def note_join(self, match: Match, sheet: Sheet, what: str, warn: Warn) -> None:
+        spelling = (
+            f", {len(match.loose):,} of them spelled differently there (such as {match.loose[0]})"
+            if match.loose
+            else ""
+        )
+        self.joins.append(
+            f"Joined {counted(len(match.rows), 'sample')} to {what} by column '{match.column}'{spelling}."
+        )
+        used = set(match.rows.values())
+        labels = sheet.get(match.column) or next(iter(sheet.values()))
+        if unused := [labels[row] or f"row {row + 1}" for row in range(row_count(sheet)) if row not in used]:
+            warn(f"Left out {counted(len(unused), 'row')} of {what} with no values in the matrix: {listing(unused)}.")
+
+
+def _join(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, warn: Warn) -> None:
+    match = match_samples(table.names, sheet, id_column, what)
+    table.note_join(match, sheet, what, warn)
+    table.keep(list(match.rows), f"not in {what}")
+    table.absorb(sheet, [match.rows[name] for name in table.names])
+
+
+def attach(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, warn: Warn) -> None:
+    """Add a sheet to samples that are already in. It may know them by any of their names, and may lack some."""
+    aliases = [
+        table.columns.get(title) for title in ("sample_id", "matrix_name", "sheet_sample_id", "sentrix", "title")
+    ]
+    found, errors = [], []
+    for names in (names for names in aliases if names and len(set(names)) == len(names)):
+        try:
+            found.append((match_samples(names, sheet, id_column, what), names))
+        except SolarError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    match, names = max(found, key=lambda pair: len(pair[0].rows))
+    table.note_join(match, sheet, what, warn)
+    table.absorb(sheet, [match.rows.get(name) for name in names])
+    if absent := [own for own, name in zip(table.ids, names, strict=True) if name not in match.rows]:
+        warn(f"{what} has no row for {counted(len(absent), 'sample')}, which stay in the study: {listing(absent)}.")
+
+
+def _join_series(
+    table: SampleTable, series: Series, sheet: Sheet | None, settings: ReadingSettings, warn: Warn
+) -> None:
+    described, what = series.sheet(), "GEO's sample descriptions"
+    label = settings.samples.name if settings.samples else ""
+    try:
+        _join(table, described, None if sheet else settings.id_column, what, warn)
+    except SolarError:
+        if sheet is None:
+            raise
+        # The user's sheet may be the bridge from the matrix's names to GEO's.
+        _join(table, sheet, settings.id_column, label, warn)
+        bridge = next((cells for cells in table.columns.values() if all(map(GSM.fullmatch, cells))), None)
+        row_of = {accession: row for row, accession in enumerate(described["geo_accession"])}
+        if bridge is None or len(set(bridge)) < len(bridge) or not {cell.upper() for cell in bridge} <= set(row_of):
+            warn(f"{label} has no column of this series' GSM accessions, so {what} are not used.")
+            return
+        others = {
+            title: cells for title, cells in described.items() if title == "geo_accession" or title not in table.columns
+        }
+        table.absorb(others, [row_of[cell.upper()] for cell in bridge])
+        sheet = None
+    table.columns["sample_id"] = table.columns.pop("geo_accession")
+    if table.ids != table.names:
+        table.columns["matrix_name"] = list(table.names)
+    if sheet:
+        attach(table, sheet, settings.id_column, label, warn)
+
+
+def build_sample_table(
+    names: Sequence[str],
+    phenotypes: Sequence[tuple[Sequence[str], Sheet]],
+    series: Series | None,
+    sheet: Sheet | None,
+    settings: ReadingSettings,
+    warn: Warn,
+) -> SampleTable:
+    table = SampleTable(list(names), {"sample_id": list(names)})
+    for own_names, columns in phenotypes:
+        row_of = {name: row for row, name in enumerate(own_names)}
+        table.absorb(columns, [row_of.get(name) for name in names])
+    if series:
+        _join_series(table, series, sheet, settings, warn)
+    elif sheet:
+        _join(table, sheet, settings.id_column, settings.samples.name if settings.samples else "the sample sheet", warn)
+    column = settings.age_column or (age_column_of(sheet, settings.age_unit) if series and sheet else None)
+    set_ages(table, column, settings.age_unit, warn)
+    return table
+
+
+def age_column_of(sheet: Sheet, unit: str | None) -> str | None:
+    """The age column of an added sheet, which outranks any that the samples had."""
+    ages = find_ages(sheet, None, unit)[0] if any(map(is_age_title, sheet)) else None
+    return ages.columns[0] if ages else None
+
+
+def set_ages(table: SampleTable, column: str | None, unit: str | None, warn: Warn) -> None:
+    """Put age_years second. The column that it comes from stays as it was, so the unit can be corrected later."""
+    ages, warnings = find_ages(table.columns, column, unit)
+    for text in warnings:
+        warn(text)
+    years = ["" if isnan(value) else repr(value) for value in ages.years] if ages else [""] * len(table.ids)
+    own = table.columns.pop("age_years", None)
+    if own and any(own) and not _says_the_same(own, years):
+        title = free_title("sheet_age_years", table.columns)
+        table.columns[title] = own
+        if ages:
+            ages.columns = [title if name == "age_years" else name for name in ages.columns]
+    table.columns = {"sample_id": table.ids, "age_years": years} | table.columns
+    table.age = _described(ages) if ages else None
+
+
+def _says_the_same(cells: list[str], years: list[str]) -> bool:
+    return all(str(number(a)) == str(number(b)) for a, b in zip(cells, years, strict=True))
+
+
+def _described(ages: Ages) -> dict[str, Any]:
+    known = [value for value in ages.years if not isnan(value)]
+    return {
+        "columns": ages.columns,
+        "unit": ages.unit,
+        "unit_is_assumed": ages.unit_is_assumed,
+        "known": len(known),
+        "range": [min(known), max(known)],
+    }
+
+
+def age_sentence(age: dict[str, Any]) -> str:
+    source = " and ".join(f"'{title}'" for title in age["columns"])
+    unit = age["unit"] + (" (assumed; change it with --age-unit)" if age["unit_is_assumed"] else "")
+    return (
+        f"Age: column {source}, in {unit}; {age['known']:,} known, "
+        f"from {age['range'][0]:.3g} to {age['range'][1]:.3g} years."
+    )
