@@ -23,7 +23,7 @@ gusto: install
 	$(BIN)/solar run configs/gusto.toml $(ARGS)
 
 test: dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

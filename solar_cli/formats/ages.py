@@ -164,6 +164,8 @@ def _why_no_ages(sheet: Sheet, read: list[tuple[Ages, list[str]]], *, is_asked_f
     ]
     if timed:
         reason += f" If '{timed[0]}' ({sheet[timed[0]][0]}) is the age, give --age-column '{timed[0]}'."
+    elif len(sheet) == 1:
+        reason += " Add a sample sheet with `solar import --samples FILE`."
     else:
         reason += f" Name it with --age-column. The columns: {listing(sheet, 15)}."
     if is_asked_for:

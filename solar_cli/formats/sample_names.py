@@ -23,6 +23,7 @@ class Match:
     """The sheet's row for each name that found one."""
     loose: list[str]
     """Names that the sheet spells differently."""
+    is_inside_text: bool
 
 
 def sentrix_id(text: str) -> str | None:
@@ -77,7 +78,8 @@ def _match_inside(names: Sequence[str], cells: Sequence[str]) -> dict[str, int]:
     # A bare small number in a title may be an age or a replicate.
     telling = [name for name in names if not (name.isdecimal() and len(name) < 4)]
     rows = {name: found[0] for name in telling if len(found := holders[name.casefold().replace(" ", "")]) == 1}
-    return rows if len(set(rows.values())) == len(rows) >= 0.9 * min(len(names), len(cells)) else {}
+    # All or none: two unrelated numberings agree on most numbers too.
+    return rows if len(set(rows.values())) == len(rows) == min(len(names), len(cells)) else {}
 
 
 def _key_columns(sheet: Sheet, id_column: str | None) -> Sheet:
@@ -103,7 +105,8 @@ def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, wha
     results = {
         title: _match_column(names, cells) for title, cells in columns.items() if len(set(cells)) > 1 or len(cells) < 3
     }
-    if not any(rows or repeated for rows, repeated in results.values()):
+    is_inside_text = not any(rows or repeated for rows, repeated in results.values())
+    if is_inside_text:
         results = {title: (_match_inside(names, cells), []) for title, cells in columns.items()}
     most = max((len(rows) + len(repeated) for rows, repeated in results.values()), default=0)
     if most == 0:
@@ -128,7 +131,7 @@ def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, wha
             f"The sample names match only column '{title}' of {what}, which counts the rows. "
             f"If those numbers are the names, give --id-column '{title}'."
         )
-    return Match(title, rows, [name for name, row in rows.items() if columns[title][row] != name])
+    return Match(title, rows, [name for name, row in rows.items() if columns[title][row] != name], is_inside_text)
 
 
 def _why_no_match(names: Sequence[str], columns: Sheet, what: object) -> str:

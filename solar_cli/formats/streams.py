@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from solar_cli.errors import SolarError, listing
 from solar_cli.feedback import Advance, no_progress
@@ -87,7 +87,7 @@ def byte_chunks(
             OSError,
             RuntimeError,
             zlib.error,
-            isal_zlib.IsalError,
+            cast(type[Exception], isal_zlib.error),
             lzma.LZMAError,
             zipfile.BadZipFile,
         ) as error:

@@ -71,7 +71,9 @@ class ClusterCompute(Compute):
     def jobs(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         from distributed import as_completed
 
-        return (future.result() for future in as_completed([self._submit(work, item) for item in items]))
+        return (
+            future.result() for future in as_completed([self._submit(work, item) for item in items], self._client.loop)
+        )
 
 
 @contextmanager

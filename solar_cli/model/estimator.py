@@ -27,7 +27,8 @@ _ARRAYS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite
 class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator):
     """Supervised low-rank regression (Das et al. 2026). X is samples × CpGs, and NaN takes its CpG's mean.
 
-    The parameters mean what the flags of ``solar fit`` mean; ``random_state`` seeds the annealer.
+    The parameters mean what the flags of ``solar fit`` mean. ``outcome_weight`` is ``--alpha``, a name that
+    scikit-learn keeps for penalties, and ``random_state`` seeds the annealer.
 
     Attributes
     ----------
@@ -51,7 +52,7 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         rank_rule: Literal["bic", "edge"] = "bic",
         solver: Literal["exact", "anneal"] = "exact",
         method: Literal["solar", "guided"] = "solar",
-        alpha: float = 0.5,
+        outcome_weight: float = 0.5,
         standardize: bool = False,
         random_state: int | np.random.RandomState | None = 0,
     ) -> None:
@@ -61,7 +62,7 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         self.rank_rule = rank_rule
         self.solver = solver
         self.method = method
-        self.alpha = alpha
+        self.outcome_weight = outcome_weight
         self.standardize = standardize
         self.random_state = random_state
 
@@ -69,7 +70,7 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         parameters = self.get_params()
         state = parameters.pop("random_state")
         seed = state if isinstance(state, int) else int(check_random_state(state).randint(2**31))
-        return ModelSettings(**parameters, seed=seed)
+        return ModelSettings(alpha=parameters.pop("outcome_weight"), seed=seed, **parameters)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         settings = self._settings()

@@ -26,7 +26,11 @@ def subspace(kernel: Kernel, outcome: Floats, rank: int, alpha: float) -> Floats
     """The top eigenvectors of (1 − α) G / tr G + α t tᵀ / wᵀw, where t = G (G + aI)⁻¹ w."""
     values, vectors = kernel.spectrum()
     coordinates = vectors.T @ outcome
-    smoothed = vectors @ (values / (values + ridge_penalty(values, coordinates)) * coordinates)
+    # With fewer CpGs than samples, what no CpG can reach is pure noise, and tells its level.
+    spare = max(kernel.freedom - kernel.n_cpgs, 0)
+    noise = np.full(spare, sqrt(max(float(outcome @ outcome - coordinates @ coordinates), 0) / max(spare, 1)))
+    penalty = ridge_penalty(np.append(values, np.zeros(spare)), np.append(coordinates, noise))
+    smoothed = vectors @ (values / (values + penalty) * coordinates)
     weight = sqrt(alpha * kernel.trace / ((1 - alpha) * float(outcome @ outcome)))
     return kernel.leading_with(weight * smoothed, min(rank, len(values)))[1]
 

@@ -80,7 +80,7 @@ def heat_map(figure: Figure, values: Floats, rows: Sequence[str], label: str, **
     figure.colorbar(mesh, ax=axes, label=label, aspect=28)
     for (row, column), value in np.ndenumerate(values) if has_numbers else ():
         if np.isfinite(value):
-            is_dark = np.mean(mesh.cmap(mesh.norm(float(value)))[:3]) < 0.5
+            is_dark = mesh.to_rgba(np.array([value]))[0, :3].mean() < 0.5
             text = f"{value:.2f}".replace("-0.00", "0.00")
             axes.text(
                 column + 0.5, row + 0.5, text, ha="center", va="center", size=7.5, color="white" if is_dark else INK

@@ -71,7 +71,7 @@ class Scale:
                 f"M-values. Signals need 'Methylated' and 'Unmethylated' in their titles. {_REMEDY}"
             )
         like_betas = (np.fmin.reduce(values, axis=0) >= 0) & (np.fmax.reduce(values, axis=0) <= 1)
-        like_betas &= np.isfinite(values).sum(axis=0) >= 20
+        like_betas &= np.isfinite(values).sum(axis=0) >= 10
         if like_betas.any():
             raise SolarError(
                 f"{self._path} mixes scales: sample {samples[int(like_betas.argmax())]} looks like betas, "

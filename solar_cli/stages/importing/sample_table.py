@@ -58,6 +58,12 @@ class SampleTable:
         self.joins.append(
             f"Joined {counted(len(match.rows), 'sample')} to {what} by column '{match.column}'{spelling}."
         )
+        if match.is_inside_text:
+            name, row = next(iter(match.rows.items()))
+            warn(
+                f"The sample names stand only inside longer text of {what}. "
+                f"Check that {name} is '{sheet[match.column][row]}'."
+            )
         used = set(match.rows.values())
         labels = sheet.get(match.column) or next(iter(sheet.values()))
         if unused := [labels[row] or f"row {row + 1}" for row in range(row_count(sheet)) if row not in used]:

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from solar_cli.formats.idat.noob import _huber, _signal_table
+from tests.support.arrays import make_array
+
+NAMES = [f"cg{row:08d}_TC21" for row in range(3000)] + ["cg00000000_BC21", "rs1_BC11"]
+TRUTH = np.random.default_rng(0).uniform(0.02, 0.98, (2, len(NAMES)))
+TRUTH[:, 3000] = TRUTH[:, 0]
+SAMPLES = ["201496860008_R01C01", "201496860008_R02C01"]
+
+
+@pytest.fixture
+def array():
+    return make_array(NAMES)
+
+
+@pytest.fixture
+def arguments(tmp_path, array):
+    (tmp_path / "idats/201496860008").mkdir(parents=True)
+    for seed, name in enumerate(SAMPLES):
+        for file, data in array.idat_files(name, TRUTH[seed], seed, packed=bool(seed), failed=[7]).items():
+            (tmp_path / "idats/201496860008" / file).write_bytes(data)
+    sheet = "[Header]\nDate,1/1/20\n[Data]\nSample_Name,Sentrix_ID,Sentrix_Position,Age\nb,201496860008,R02C01,9\na,201496860008,R01C01,5\n"
+    (tmp_path / "idats/SampleSheet.csv").write_text(sheet)
+    (tmp_path / "manifest.csv").write_text(array.manifest())
+    return "import", tmp_path / "idats", "--annotation", tmp_path / "manifest.csv"
+
+
+def error_of(solar):
+    return np.nanmean(np.abs(solar.betas()[SAMPLES].to_numpy().T - TRUTH[:, :3000]))
+
+
+def test_noob_removes_background_and_dye_bias(solar, arguments):
+    solar(*arguments, "--normalization", "raw")
+    assert error_of(solar) > 0.05
+    solar(*arguments)
+    assert error_of(solar) < 0.01
+    assert solar.betas().index[solar.betas().isna().any(axis=1)].tolist() == ["cg00000007"]
+    assert solar.samples()["Sample_Name"].to_dict() == dict(zip(SAMPLES, "ab", strict=True))
+
+
+def test_raw_betas_take_each_probe_from_its_own_addresses_and_colours(solar, arguments, array):
+    solar(*arguments, "--normalization", "raw", "--detection-p", "1")
+    seen = {
+        colour: dict(zip(array.addresses, means.tolist(), strict=True))
+        for colour, means in array.intensities(TRUTH[0], 0, failed=[7]).items()
+    }
+    for probe in array.probes.iloc[1:200].itertuples():
+        if probe.Infinium_Design_Type == "II":
+            methylated, unmethylated = seen["Grn"][probe.AddressA_ID], seen["Red"][probe.AddressA_ID]
+        else:
+            methylated, unmethylated = (
+                seen[probe.Color_Channel][address] for address in (probe.AddressB_ID, probe.AddressA_ID)
+            )
+        assert solar.betas().loc[probe.Name, SAMPLES[0]] == pytest.approx(
+            methylated / (methylated + unmethylated + 100), rel=1e-6
+        )
+
+
+def test_a_platform_table_without_controls_will_do(solar, arguments, array):
+    arguments[-1].write_text(array.probes.to_csv(index=False))
+    assert "no control probes" in solar(*arguments).err
+    assert error_of(solar) < 0.012
+
+
+def test_expected_signal_equals_the_integral():
+    random = np.random.default_rng(0)
+    background, foreground = random.normal(400, 60, 5000), random.normal(3000, 500, 5000)
+    (mean, spread), table = _huber(background), _signal_table(foreground, background)
+    scale = _huber(foreground)[0] - mean
+    for seen in (300, 450, 900):
+        moments = [
+            integrate.quad(
+                lambda s, k=k, x=seen: s**k * np.exp(-s / scale) * stats.norm.pdf(x - s, mean, spread), 0, 1500
+            )[0]
+            for k in (0, 1)
+        ]
+        assert_allclose(table[seen], moments[1] / moments[0] + 15, rtol=1e-6)
+
+
+def test_faults(solar, arguments):
+    assert "--annotation" in solar.error(*arguments[:2], code=2)
+    green = next(arguments[1].rglob("*Grn.idat"))
+    green.write_bytes(green.read_bytes()[:5000])
+    assert "cut short" in solar.error(*arguments)
+    arguments[-1].write_text(make_array(NAMES, seed=5).manifest())
+    green.unlink()
+    assert "Only one colour" in solar.error(*arguments)
+    next(arguments[1].rglob("*Red.idat")).unlink()
+    assert "another array" in solar.error(*arguments)
+    arguments[-1].write_text("IlmnID,CHR\ncg1,1\n")
+    assert "AddressA_ID" in solar.error(*arguments)

@@ -1,0 +1,77 @@
+"""Small simulated data."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.enrichment.gene_sets import gene_ontology
+
+
+def low_rank(seed, n=40, p=300, rank=3, noise=0.05):
+    """Samples × CpGs, and an outcome that follows the factors."""
+    random = np.random.default_rng(seed)
+    factors = random.normal(size=(n, rank))
+    values = 0.5 + factors @ (random.normal(size=(rank, p)) * np.linspace(0.12, 0.06, rank)[:, None])
+    return values + random.normal(0, noise, (n, p)), factors @ random.normal(size=rank) + random.normal(0, 0.5, n)
+
+
+@dataclass
+class Cohort:
+    folder: Path
+    betas: pd.DataFrame
+    samples: pd.DataFrame
+    annotation: pd.DataFrame
+
+    def write(self):
+        self.folder.mkdir(exist_ok=True)
+        self.betas.rename_axis("ID_REF").to_csv(self.folder / "betas.csv")
+        self.samples.to_csv(self.folder / "samples.csv")
+        self.annotation.to_csv(self.folder / "annotation.csv")
+        return self
+
+    @property
+    def arguments(self):
+        return (
+            self.folder / "betas.csv",
+            "--samples",
+            self.folder / "samples.csv",
+            "--annotation",
+            self.folder / "annotation.csv",
+        )
+
+
+def make_cohort(folder, seed=0, n=48, p=1200, clocks=("horvath", "hannum", "phenoage")):
+    """Subjects seen twice. ``score`` follows an autosomal factor and ``by_sex`` follows sex; 80 CpGs are on X or Y."""
+    random = np.random.default_rng(seed)
+    cpgs = list(
+        dict.fromkeys([f"cg99{row:06d}" for row in range(p)] + [cpg for name in clocks for cpg in CLOCKS[name].terms()])
+    )
+    is_female = np.arange(n) // 2 % 2 == 0
+    factors = random.normal(size=(2, n))
+    betas = random.uniform(0.3, 0.7, (len(cpgs), 1)) + random.normal(0, 0.015, (len(cpgs), n))
+    betas[80:] += random.normal(0, [0.07, 0.022], (len(cpgs) - 80, 2)) @ factors
+    betas[:80] = np.where(is_female, 0.5, random.choice([0.08, 0.9], (80, 1))) + random.normal(0, 0.02, (80, n))
+    ids = pd.Index([f"S{number:03d}" for number in range(n)], name="sample_id")
+    samples = pd.DataFrame(
+        {
+            "age": random.uniform(20, 70, n).round(1),
+            "sex": np.where(is_female, "F", "M"),
+            "subject": np.arange(n) // 2 + 1,
+            "plate": random.choice(["p1", "p2", "p3"], n),
+            "score": (factors[0] + 0.3 * random.normal(size=n)).round(4),
+            "by_sex": (2 * is_female + 0.3 * random.normal(size=n)).round(4),
+        },
+        ids,
+    )
+    annotation = pd.DataFrame(
+        {
+            "CHR": ["X"] * 70 + ["Y"] * 10 + list(random.integers(1, 23, len(cpgs) - 80).astype(str)),
+            "MAPINFO": random.integers(1, 10**8, len(cpgs)),
+            "UCSC_RefGene_Name": random.choice(gene_ontology("cc").members.genes[:400], len(cpgs)),
+        },
+        pd.Index(cpgs, name="IlmnID"),
+    )
+    return Cohort(folder, pd.DataFrame(betas.clip(0.001, 0.999).round(5), cpgs, ids), samples, annotation).write()
