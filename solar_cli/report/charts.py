@@ -57,7 +57,7 @@ def render(chart: Chart, stamp: str) -> Picture:
         figure = build_figure(chart, stamp)
         figure.canvas.draw()
         image = Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
-        figure.set_layout_engine("none")  # the layout is done, and the PDF can use it as it is
+        figure.set_layout_engine(None)  # the layout is done, and the PDF can use it as it is
         png, pdf, small = io.BytesIO(), io.BytesIO(), io.BytesIO()
         figure.savefig(pdf, format="pdf", metadata={"Title": chart.title, "CreationDate": None})
     image.save(png, "png", dpi=(_DPI, _DPI), compress_level=3)

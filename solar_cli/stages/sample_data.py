@@ -11,7 +11,7 @@ from solar_cli.arrays import Bools, Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.formats.cells import find_column, is_missing, number, squashed
 from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
-from solar_cli.formats.sheets import Sheet, read_own_table
+from solar_cli.formats.sheets import Sheet
 from solar_cli.model.covariates import Covariate
 from solar_cli.study import layout
 from solar_cli.study.annotation import ADD_ANNOTATION, sex_chromosomes
@@ -35,7 +35,7 @@ def is_subject_title(title: str) -> bool:
 
 def read_aligned(study: Study, name: str, samples: Sequence[str]) -> Sheet:
     """A table's columns in the order of ``samples``, however its rows have been sorted since."""
-    sheet = read_own_table(study.path(name))
+    sheet = study.table(name)
     ids = sheet.pop("sample_id")
     row_of = {sample: row for row, sample in enumerate(ids)}
     if repeated := [sample for sample, count in Counter(ids).items() if count > 1]:

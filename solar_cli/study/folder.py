@@ -9,6 +9,7 @@ from typing import Any
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.feedback import Feedback
+from solar_cli.formats.sheets import Sheet, read_own_table
 from solar_cli.study import atomic, layout
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import FolderLock
@@ -23,7 +24,7 @@ class Study:
         self.feedback = feedback or Feedback()
         self.fingerprints = Fingerprints(root / layout.CACHE / "fingerprints.json")
         self._lock = FolderLock(root)
-        self._columns: dict[str, dict[str, str]] = {}
+        self._tables: dict[str | None, Sheet] = {}
         self._check_format()
         if atomic.needs_recovery(root):
             with suppress(SolarError), self._lock.held():  # a live writer finishes its own commit
@@ -88,15 +89,17 @@ class Study:
         whole = self.fingerprints.of(self.path(name))
         if whole is None or not column:
             return whole
-        if whole not in self._columns:
-            from solar_cli.formats.sheets import read_own_table
+        table = self.table(name)
+        return (
+            digest(json.dumps(sorted(zip(table["sample_id"], table[column], strict=True)))) if column in table else None
+        )
 
-            cells = read_own_table(self.path(name))
-            ids = cells.get("sample_id", [])
-            self._columns[whole] = {
-                title: digest(json.dumps(sorted(zip(ids, values, strict=False)))) for title, values in cells.items()
-            }
-        return self._columns[whole].get(column)
+    def table(self, name: str) -> Sheet:
+        """A table of samples, as text. It is parsed once for each content that it has."""
+        key = self.fingerprints.of(self.path(name))
+        if key not in self._tables:
+            self._tables[key] = read_own_table(self.path(name))
+        return dict(self._tables[key])
 
     def _producer(self, reference: str) -> Record | None:
         name = reference.partition("#")[0]

@@ -38,7 +38,7 @@ def decoded(names: Names) -> list[str]:
 
 
 def write_names(file: h5py.File, key: str, names: Names) -> None:
-    file[key] = names.astype(h5py.string_dtype("utf-8", max(names.itemsize, 1)))
+    file[key] = names.view(h5py.string_dtype("utf-8", names.itemsize))
 
 
 def read_names(file: h5py.File, key: str) -> Names:

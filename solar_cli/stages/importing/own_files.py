@@ -10,7 +10,6 @@ import pyarrow as pa
 from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.matrix.source import Reading
-from solar_cli.formats.sheets import read_own_table
 from solar_cli.settings.data import MATRIX_OPTIONS, ImportSettings, ReadingSettings
 from solar_cli.stages.importing.inputs import Inputs, open_inputs, read_as_sheet, sheet_in_idat_folder
 from solar_cli.stages.importing.matrix_writing import write_matrix
@@ -118,8 +117,7 @@ def _cpg_names(store: Store) -> pa.Array:
 
 
 def _amended_samples(stage: Stage, store: Store, changes: ReadingSettings) -> SampleTable:
-    path = stage.study.path(layout.SAMPLES)
-    columns = read_own_table(path) if path.exists() else {"sample_id": store.samples}
+    columns = stage.study.table(layout.SAMPLES) if stage.study.has(layout.SAMPLES) else {"sample_id": store.samples}
     table = SampleTable(list(columns["sample_id"]), columns, age=stage.findings.get("age"))
     before = table.age["columns"] if table.age else []
     column = changes.age_column
