@@ -16,7 +16,10 @@ def read_cell_reference(path: Path) -> pd.DataFrame:
     titles = list(sheet)
     first = next((index for index, title in enumerate(titles) if any(map(is_probe, sheet[title]))), 0)
     cpgs = plain_name_list(sheet[titles[first]])
-    values = {title: list(map(number, sheet[title])) for title in titles[first + 1 :]}
+    columns = {title: list(map(number, cells)) for title, cells in sheet.items() if title != titles[first]}
+    # Row numbers, gene names and remarks are not cell types.
+    values = {title: own for title, own in columns.items() if 2 * sum(v is not None and v == v for v in own) > len(own)}
+    values = {title: own for title, own in values.items() if own not in ([*range(len(own))], [*range(1, len(own) + 1)])}
     for title, column in values.items():
         for cpg, cell, value in zip(cpgs, sheet[title], column, strict=True):
             if value is None or value < -0.1 or value > 1.1:

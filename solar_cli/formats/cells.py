@@ -14,7 +14,9 @@ MISSING = frozenset(
     | {".", "-", "--", "–", "—", "?", "#value!", "#div/0!", "#num!"}
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
-_LOOSE_NUMBER = re.compile(r"[<>]?=?\s*[+\-−]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))\s*%?")
+_LOOSE_NUMBER = re.compile(
+    r"[<>]?=?\s*[+\-−]?(?:(?:\d(?:[\d.,]|[ \u00a0\u202f](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))\s*%?"
+)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 _METHYLATION = r"cg\d+|ch\.\w+\.\d+[FR]?"
 _V2_SUFFIX = r"_[TB][CO][12]\d+"
 _OTHER = r"rs\d+|nv-|ctl[_\d]|control[_\d]|neg(ative)?([ _.\d]|$)|norm_[acgt]|bisulfite|bs[ _]conversion"
+_OTHER += r"|(total|sum|mean|average|median)$"
 _PROBE = re.compile(rf"(?:{_METHYLATION}|rs\d+)(?:{_V2_SUFFIX})?", re.I)
 
 

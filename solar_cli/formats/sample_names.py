@@ -38,7 +38,7 @@ def _gsm(text: str) -> str | None:
 
 def _tokens(text: str) -> tuple[str, ...]:
     """``X007.a`` and ``7 A`` alike: R adds the X and the dot, and Excel drops the zeros."""
-    parts = re.findall(r"[^\W\d_]+|\d+|\+", re.sub(r"^X(?=\d)", "", text).casefold())
+    parts = re.findall(r"[^\W\d_]+|\d+|\+", re.sub(r"^X(?=\d)|(?<=\d)\.0$", "", text).casefold())
     return tuple(part.lstrip("0") or "0" if part.isdecimal() else part for part in parts)
 
 

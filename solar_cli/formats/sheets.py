@@ -8,7 +8,8 @@ from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.formats import limits
-from solar_cli.formats.cells import is_missing, number, split_line, squashed
+from solar_cli.formats.cells import number, split_line, squashed
+from solar_cli.formats.sheet_numbers import with_plain_numbers
 from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
 from solar_cli.study.csv_text import restore
@@ -21,8 +22,6 @@ _USUAL_TITLE = re.compile(
     r"(?:sample|subject|sentrix)(?:id|name|position)?|id|name|basename|gsm|geoaccession|age(?:years|months)?|sex|gender"
 )
 _SECTION = re.compile(r'"?\[(\w+)\]"?[\s,;]*')
-_COMMA_NUMBER = re.compile(r"[+\-−]?(?:\d+|[1-9]\d{0,2}(?:[. \u00a0\u202f]\d{3})+),\d+(?:[eE][+-]?\d+)?")
-_GROUPED_NUMBER = re.compile(r"[+\-−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
 
 
 def read_sheet(path: Path, encoding: str | None = None, warn: Callable[[str], None] | None = None) -> Sheet:
@@ -33,7 +32,7 @@ def read_sheet(path: Path, encoding: str | None = None, warn: Callable[[str], No
 
 def read_own_table(path: Path) -> Sheet:
     """A study's table, which its user may have edited and saved from a spreadsheet."""
-    sheet = read_sheet(path)
+    sheet = sheet_from_lines(list(TextFile(path, most=limits.MAX_WHOLE_FILE_BYTES).lines()), path, is_own=True)
     if "sample_id" not in sheet:
         raise SolarError(f"{path} has no sample_id column. Put it back, or run the stage that wrote the file again.")
     return sheet
@@ -43,7 +42,7 @@ def row_count(sheet: Sheet) -> int:
     return len(next(iter(sheet.values()), []))
 
 
-def sheet_from_lines(lines: list[str], path: Path) -> Sheet:
+def sheet_from_lines(lines: list[str], path: Path, *, is_own: bool = False) -> Sheet:
     lines = _data_section(lines)
     delimiter = choose_delimiter(lines)
     rows = _rows(lines, delimiter, path)
@@ -66,8 +65,8 @@ def sheet_from_lines(lines: list[str], path: Path) -> Sheet:
     for index, title in enumerate(header):
         column = [cells[index] for _, cells in body]
         if title or any(column):
-            sheet[free_title(" ".join(title.split()) or f"column_{index + 1}", sheet)] = _with_points(column, delimiter)
-    return sheet
+            sheet[free_title(" ".join(title.split()) or f"column_{index + 1}", sheet)] = column
+    return sheet if is_own and delimiter == "," else with_plain_numbers(sheet, delimiter)
 
 
 def _check_row_names(body: list[Row], delimiter: str, path: Path) -> None:
@@ -151,22 +150,6 @@ def _header_index(rows: list[Row]) -> int:
     if titled:
         return max(titled, key=lambda index: filled[index])
     return next((index for index in top if filled[index] >= max(usual - 1, min(usual, 2))), 0)
-
-
-def _with_points(column: list[str], delimiter: str) -> list[str]:
-    """A numeric column with decimal points and no grouping. One that could be read two ways is left as text."""
-    with_comma = [cell for cell in column if "," in cell]
-    if not with_comma:
-        return column
-    others = [cell for cell in column if "," not in cell and not is_missing(cell)]
-    if sum(number(cell) is None for cell in others) > len(column) / 2:
-        return column
-    may_group = all(map(_GROUPED_NUMBER.fullmatch, with_comma))
-    if all(map(_COMMA_NUMBER.fullmatch, with_comma)) and (delimiter == ";" or not may_group):
-        return [re.sub(r"[.\s]", "", cell).replace(",", ".") if "," in cell else cell for cell in column]
-    if may_group and any("." in cell or cell.count(",") > 1 for cell in with_comma):
-        return [cell.replace(",", "") for cell in column]
-    return column
 
 
 def _read_parquet(path: Path) -> Sheet:

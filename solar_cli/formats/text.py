@@ -24,6 +24,14 @@ _WEB_PAGE = re.compile(
 )
 
 
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("solar_cp1252", _as_cp1252)
+
+
 def is_web_page(start: bytes) -> bool:
     return bool(_WEB_PAGE.match(start[:2048].removeprefix(codecs.BOM_UTF8)))
 
@@ -102,7 +110,8 @@ class TextFile:
 
     def _from_code_page(self, chunk: bytes) -> str:
         try:
-            text = chunk.decode(self.encoding or "cp1252")
+            # Byte by byte, so that one stray byte does not garble a file that is otherwise UTF-8.
+            text = chunk.decode(self.encoding) if self.encoding else chunk.decode(errors="solar_cp1252")
         except UnicodeDecodeError:
             raise SolarError(
                 f"{self.path} is neither UTF-8 nor {self.encoding or 'Windows-1252'}. "

@@ -9,7 +9,7 @@ import numpy as np
 
 from solar_cli.arrays import Bools, Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.formats.cells import find_column, is_missing, number, squashed
+from solar_cli.formats.cells import find_column, is_missing, looks_numeric, number, squashed
 from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
 from solar_cli.formats.sheets import Sheet
 from solar_cli.model.covariates import Covariate
@@ -87,7 +87,9 @@ class SampleData:
         values = [number(cell) for cell in cells if cell]
         is_label = is_subject_title(title) or bool(_LABELS.fullmatch(squashed(title)))
         is_label |= all(cell.isdecimal() and len(cell) >= 9 for cell in cells if cell)
+        # Numbers with a typo among them, or with doubtful commas, are an error and not a level each.
         mostly_numbers = sum(value is not None for value in values) > 0.8 * len(values) and len(set(values)) > 10
+        mostly_numbers |= any("," in cell for cell in cells) and all(looks_numeric(cell) for cell in cells if cell)
         if kind == "numeric" or (not kind and not is_label and (self.is_numeric(title) or mostly_numbers)):
             return Covariate(title, self.numbers(title))
         return Covariate.from_labels(title, cells)

@@ -86,6 +86,14 @@ FORMS = {
         {"{} Unmethylated Signal": UNMETHYLATED, "{} Methylated signal": METHYLATED}
     ).to_csv(),
     "methylated first": interleaved({"{}Methylated": METHYLATED, "{}Unmethylated": UNMETHYLATED}).to_csv(),
+    "signals grouped by spaces": interleaved({"{} Unmethylated": UNMETHYLATED, "{} Methylated": METHYLATED})
+    .map(lambda value: f"{value:,},0".replace(",", "\u00a0", value >= 1000))
+    .to_csv(sep="\t"),
+    "probe names last": interleaved({"{} Unmethylated": UNMETHYLATED, "{} Methylated": METHYLATED})
+    .reset_index()
+    .iloc[:, ::-1]
+    .to_csv(index=False),
+    "a total row": CSV + "Total,19.5,20.1,18.2\n",
     "signal a and b": interleaved({"{}.Signal_A": UNMETHYLATED, "{}.Signal_B": METHYLATED}).to_csv(),
     "signal named first": interleaved({"Unmethylated_{}": UNMETHYLATED, "Methylated_{}": METHYLATED}).to_csv(),
 }

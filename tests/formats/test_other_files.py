@@ -71,6 +71,7 @@ def test_gmt(file):
 
 
 def test_cell_reference(file):
+    assert list(read_cell_reference(file(",B,cpg,T,note\n0,0.1,cg1,0.9,x\n1,0.8,cg2,0.2,y\n"))) == ["B", "T"]
     assert read_cell_reference(file('"";"B";"T"\n"cg1";0,1;0,9\n"cg2";0,8;0,2\n')).to_dict() == {
         "B": {"cg1": 0.1, "cg2": 0.8},
         "T": {"cg1": 0.9, "cg2": 0.2},

@@ -42,6 +42,28 @@ def test_form(tmp_path, form):
     assert read_sheet(tmp_path / "sheet") == SHEET
 
 
+@pytest.mark.parametrize(
+    ("text", "counts"),
+    [
+        ('id,bmi,count\na,21.5,"1,200"\nb,30.25,900\n', ["1200", "900"]),
+        ("id;bmi;count\na;21,5;1.200\nb;30,25;900\n", ["1200", "900"]),
+        ("id;bmi;count\na;21,5;1,200\nb;30,25;900\n", ["1.200", "900"]),
+        ("id;count\na;1\u00a0200\nb;900\n", ["1200", "900"]),
+        ("id;count\na;1,5\nb;2.25\n", ["1.5", "2.25"]),
+        ("id,count\na,1.200\nb,201496860008.0\n", ["1.200", "201496860008"]),
+        ('id,count\na,"1,200"\nb,900\n', ["1,200", "900"]),
+    ],
+)
+def test_a_doubtful_number_follows_the_rest_of_its_sheet(tmp_path, text, counts):
+    (tmp_path / "sheet").write_text(text)
+    assert read_sheet(tmp_path / "sheet")["count"] == counts
+
+
+def test_one_stray_byte_leaves_the_rest_of_a_utf8_file_alone(tmp_path):
+    (tmp_path / "sheet").write_bytes("id,site\na,Łódź\n".encode() + b"b,Z\xfcrich\n")
+    assert read_sheet(tmp_path / "sheet")["site"] == ["Łódź", "Zürich"]
+
+
 def test_workbook_keeps_sentrix_ids_whole(tmp_path):
     with pd.ExcelWriter(tmp_path / "sheet.xlsx") as writer:
         pd.DataFrame({"Notes": ["none"]}).to_excel(writer, sheet_name="notes", index=False)

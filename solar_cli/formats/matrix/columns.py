@@ -67,7 +67,7 @@ def rough_values(cells: Sequence[str]) -> list[float]:
     for cell in cells:
         if found := re.search(
             r"-?\d+(?:[.,]\d{1,2}(?!\d)|(?<=0),\d+|\.\d+)?(?:e[+-]?\d+)?",
-            re.sub(r"(?<=[1-9]),(?=\d{3}\b)", "", cell),
+            re.sub(r"(?<=[1-9]),(?=\d{3}\b)|\s", "", cell),
             re.I,
         ):
             values.append(float(found[0].replace(",", ".")))
@@ -107,6 +107,7 @@ def classify_columns(
         cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
         is_text = 2 * sum(map(looks_numeric, cells)) < len(cells)
         is_row_number = index < probe_column and not any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+        is_row_number = is_row_number and _role(title, cells)[0] == "plain"
         if is_text or is_row_number or _ANNOTATION.fullmatch(squashed(title)):
             ignored += [title] if title and not is_row_number else []
         elif title:

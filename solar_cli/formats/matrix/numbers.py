@@ -32,6 +32,7 @@ def to_numbers(cells: pa.Array, decimal: str, *, bounds: bool = False) -> Floats
         text = pc.utf8_ltrim(text, "<>=≤ ")
     percent = np.array(pc.ends_with(text, "%"))
     text = pc.replace_substring(pc.utf8_rtrim(text, "% \u00a0"), "−", "-")
+    text = pc.replace_substring_regex(text, r"[ \x{a0}\x{202f}](\d{3})", r"\1")
     grouping = "," if decimal == "." else "."
     if pc.any(pc.match_substring(text, grouping)).as_py():
         grouped = pc.match_substring_regex(text, rf"^-?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d+)?$")

@@ -68,9 +68,11 @@ def _delimiter(lines: list[str]) -> str:
         cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
         return sum(looks_numeric(cell) or is_missing(cell) for cell in cells) / max(len(cells), 1)
 
-    if any("\t" in line for line in lines[-8:]):
-        return max(("\t", ";", ","), key=numeric_share)
-    return max((",", ";", "|", " "), key=numeric_share)
+    # A comma may be a decimal mark and a space may group digits, but a tab or a semicolon between numbers separates.
+    for delimiter in "\t;":
+        if sum(delimiter in line for line in lines[-8:]) > len(lines[-8:]) / 2 and numeric_share(delimiter) > 0.3:
+            return delimiter
+    return max(("\t", ";", ",", "|", " "), key=numeric_share)
 
 
 def decimal_mark(rows: list[list[str]], settings: ReadingSettings, file: TextFile) -> str:

@@ -1,0 +1,26 @@
+"""Seconds for one part of a fit:  python -m benchmarks.parts gram|anneal STUDY"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.model.blocks import View
+from solar_cli.model.compute import Compute
+from solar_cli.model.gram import compute_gram
+from solar_cli.model.sample_map import SampleMap
+from solar_cli.model.solver import solve
+from solar_cli.settings.model import ModelSettings
+from solar_cli.study.store import Store
+
+if __name__ == "__main__":
+    store = Store(Path(sys.argv[2]) / "methylation.h5")
+    started = time.perf_counter()
+    gram = compute_gram(store, View.whole(store), Compute())
+    if sys.argv[1] == "anneal":
+        samples = SampleMap(np.empty((store.n_samples, 0)))
+        outcome = samples.apply(np.random.default_rng(0).standard_normal(store.n_samples))
+        started = time.perf_counter()
+        solve(samples.kernel(gram), outcome, ModelSettings(solver="anneal", iterations=500))
+    print(time.perf_counter() - started)

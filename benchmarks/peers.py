@@ -1,0 +1,81 @@
+"""What solar is measured against. Each runs as a process of its own:  python -m benchmarks.peers NAME PATH
+
+A peer that times only part of its work prints those seconds.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from solar_cli.arrays import Floats
+
+TIMED_ITERATIONS = 3
+
+
+def _matrix(study: Path) -> Floats:
+    with h5py.File(study / "methylation.h5") as file:
+        return np.asarray(file["betas"][()]).T
+
+
+def _outcome(study: Path) -> Floats:
+    return np.loadtxt(study / "samples.csv", delimiter=",", skiprows=1, usecols=4, dtype=np.float32)
+
+
+def read_csv(path: Path) -> None:
+    import pandas as pd
+
+    pd.read_csv(path, index_col=0)
+
+
+def pca(study: Path) -> None:
+    from sklearn.decomposition import PCA
+
+    PCA(15, svd_solver="randomized", copy=False, random_state=0).fit(_matrix(study))
+
+
+def pls(study: Path) -> None:
+    from sklearn.cross_decomposition import PLSRegression
+
+    PLSRegression(5, scale=False, copy=False).fit(_matrix(study), _outcome(study))
+
+
+def floor(study: Path) -> None:
+    """Bare threaded syrk on blocks that are already in memory."""
+    from scipy.linalg.blas import ssyrk
+
+    values = _matrix(study)
+    total = np.zeros((len(values), len(values)), np.float32, order="F")
+    started = time.perf_counter()
+    for start in range(0, values.shape[1], 8192):
+        ssyrk(1.0, values[:, start : start + 8192], beta=1.0, c=total, overwrite_c=True)
+    print(time.perf_counter() - started)
+
+
+def written_out(study: Path) -> None:
+    """Seconds for one iteration of the paper's updates of V, H, β and D on X itself, at rank 5."""
+    x, w = _matrix(study), _outcome(study)
+    x -= x.mean(axis=0)
+    sigma2, tau2 = 0.002, float(w.var())
+    h = np.linalg.qr(np.random.default_rng(0).standard_normal((len(x), 5), np.float32))[0]
+    d, beta = np.ones(5, np.float32), h.T @ w
+
+    def procrustes(target: Floats) -> Floats:
+        left, _, right = np.linalg.svd(target, full_matrices=False)
+        return np.asarray(left @ right)
+
+    started = time.perf_counter()
+    for _ in range(TIMED_ITERATIONS):
+        v = procrustes(x.T @ (h * d))
+        projected = x @ v  # used twice, which spares the peer a third pass
+        h = procrustes(projected * d / sigma2 + np.outer(w, beta) / tau2)
+        left, singular, right = np.linalg.svd(h.T @ projected)
+        h, v, d = h @ left, v @ right.T, 0.25 / (0.25 + sigma2) * singular
+        beta = 25 / (25 + tau2) * (h.T @ w)
+    print((time.perf_counter() - started) / TIMED_ITERATIONS)
+
+
+if __name__ == "__main__":
+    {peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out)}[sys.argv[1]](Path(sys.argv[2]))

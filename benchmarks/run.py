@@ -1,0 +1,153 @@
+"""make bench: whole processes side by side, printed as the tables of docs/performance.md."""
+
+import argparse
+import csv
+import json
+import shutil
+import sys
+from functools import partial
+from pathlib import Path
+
+from benchmarks.measuring import Cost, Sheet, run, self_timed
+
+SAMPLES, CPGS = 1051, 865_859
+FIRST, SECOND, FLOOR = "`solar fit`, first", "`solar fit`, second outcome", "floor: bare `syrk`, matrix in memory"
+
+
+def solar(study: Path, command: str) -> Cost:
+    return run("solar_cli", *command.split(), "--study", study)
+
+
+def first_fit(study: Path, options: str = "") -> Cost:
+    for kept in study.glob("cache/gram-*"):
+        kept.unlink()
+    return solar(study, f"fit --outcome {options or 'horvath'}")
+
+
+def made(folder: Path, kind: str, n: int, p: int, missing: float = 0) -> Path:
+    path = folder / (f"{kind}-{n}x{p}-{missing}" + (".csv.gz" if kind == "text" else ""))
+    if not path.exists():
+        run("benchmarks.data", kind, unfinished := path.with_name("unfinished"), n, p, missing)
+        unfinished.rename(path)
+    with (path if kind == "text" else path / "methylation.h5").open("rb") as file:  # into the page cache, for all alike
+        while file.read(1 << 22):
+            pass
+    return path
+
+
+def fitting(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study, holed = made(folder, "study", SAMPLES, cpgs), made(folder, "study", SAMPLES, cpgs, 0.01)
+    solar(holed, "clocks")
+    guided, missing = "`solar fit`, first, guided, adjusted for age, sex and slide", "`solar fit`, first, 1% missing"
+    for _ in range(rounds):  # in turn, so that a slow minute of the machine falls on all
+        sheet.measure("`solar --help`", partial(run, "solar_cli", "--help"))
+        sheet.measure("`solar clocks`", partial(solar, study, "clocks"))
+        sheet.measure(FLOOR, partial(self_timed, "benchmarks.peers", "floor", study))
+        sheet.measure(FIRST, partial(first_fit, study))
+        sheet.measure(SECOND, partial(solar, study, "fit --outcome phenoage"))
+        sheet.measure(missing, partial(first_fit, holed))
+        sheet.measure(guided, partial(first_fit, study, "horvath --method guided --adjust age,sex,slide"))
+    shutil.rmtree(study / "fits/horvath-guided")
+    gram, annealer = "the Gram pass alone", "500 annealer iterations alone"
+    sheet.measure(gram, partial(self_timed, "benchmarks.parts", "gram", study))
+    sheet.measure(annealer, partial(self_timed, "benchmarks.parts", "anneal", study))
+    sheet.expect("first fit / floor", sheet.ratio(FIRST, FLOOR), "×", at_most=1.4)
+    sheet.expect("first fit, memory", sheet[FIRST].megabytes, " MB", at_most=500)
+    sheet.expect("second outcome / first fit", sheet.ratio(SECOND, FIRST), "×", at_most=1 / 3)
+    sheet.expect("1% missing / first fit", sheet.ratio(missing, FIRST), "×", at_most=1.25)
+    sheet.expect("guided and adjusted / first fit", sheet.ratio(guided, FIRST), "×", at_most=1.5)
+    sheet.expect("annealer / Gram pass", sheet.ratio(annealer, gram), "×", at_most=1)
+    sheet.expect("`solar --help`", sheet["`solar --help`"].seconds, " s", at_most=0.4)
+
+
+def later_stages(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study = made(folder, "study", SAMPLES, cpgs)
+    labels = {
+        "rank-cpgs": "`solar rank-cpgs`",
+        "enrich": "`solar enrich`, both tests",
+        "bootstrap": "`solar bootstrap`, 500 resamples with CpG stability",
+        "validate": "`solar validate`, 5 folds",
+    }
+    for command, label in labels.items():
+        for fit in ("phenoage", "horvath"):
+            sheet.measure(label, partial(solar, study, f"{command} --fit {fit}"))
+    solar(study, "compare")
+    report = "`solar report`, two fits with every stage"
+    for _ in range(rounds):
+        sheet.measure(report, partial(solar, study, "report"))
+    sheet.expect("enrich / first fit", sheet.ratio(labels["enrich"], FIRST), "×", at_most=1)
+    sheet.expect("bootstrap / first fit", sheet.ratio(labels["bootstrap"], FIRST), "×", at_most=4)
+    sheet.expect("bootstrap, memory", sheet[labels["bootstrap"]].megabytes, " MB", at_most=1000)
+    sheet.expect("report / first fit", sheet.ratio(report, FIRST), "×", at_most=2)
+    sheet.expect("report, page size", (study / "report.html").stat().st_size / 1e6, " MB", at_most=10)
+
+
+def peers(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
+    study = made(folder, "study", SAMPLES, cpgs)
+    pca, pls = "scikit-learn randomized PCA, 15 components", "scikit-learn PLS, 5 components, one fit"
+    loop = "the paper's updates in NumPy: 3 iterations timed, extrapolated to 500"
+    sheet.measure(pca, partial(run, "benchmarks.peers", "pca", study))
+    one = self_timed("benchmarks.peers", "written_out", study)
+    sheet.measure(loop, lambda: Cost(500 * one.seconds, one.megabytes))
+    sheet.measure(pls, partial(run, "benchmarks.peers", "pls", study))
+    sheet.expect("PCA / first fit", sheet.ratio(pca, FIRST), "×", at_least=2.5)
+    sheet.expect("500 written-out iterations / first fit", sheet.ratio(loop, FIRST), "×", at_least=100)
+    sheet.expect("one PLS fit / validate", sheet.ratio(pls, "`solar validate`, 5 folds"), "×", at_least=10)
+
+
+def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
+    ours = {size: f"`solar import`, gzip text, {size:,} CpGs" for size in (cpgs // 4, cpgs)}
+    for size, label in ours.items():
+        sheet.measure(
+            label,
+            partial(run, "solar_cli", "import", made(folder, "text", SAMPLES, size), "--study", folder / "imported"),
+        )
+        shutil.rmtree(folder / "imported")
+    theirs = f"`pandas.read_csv`, the same {cpgs:,} CpGs"
+    sheet.measure(theirs, partial(run, "benchmarks.peers", "read_csv", made(folder, "text", SAMPLES, cpgs)))
+    sheet.expect("`read_csv` / import", sheet.ratio(theirs, ours[cpgs]), "×", at_least=1.5)
+    sheet.expect("import, memory", sheet[ours[cpgs]].megabytes, " MB", at_most=1000)
+
+
+def scale(sheet: Sheet, folder: Path, _rounds: int, _cpgs: int) -> None:
+    for n, p, most in ((500, 10**6, 1000), (1000, 10**6, 1000), (2000, 10**6, 1000), (10_000, 50_000, 4000)):
+        study = made(folder, "study", n, p)
+        cost = sheet.measure(f"`solar fit`, {n:,} × {p:,}", partial(first_fit, study, "score"))
+        print(f"rank {json.loads((study / 'fits/score/summary.json').read_text())['rank']}", file=sys.stderr)
+        sheet.expect(f"{n:,} × {p:,}, memory", cost.megabytes, " MB", at_most=most)
+        shutil.rmtree(study)
+    labels, out = {p: f"`solar simulate`, 1,000 × {p:,}" for p in (10**6, 10**7)}, folder / "simulated"
+    for p, label in labels.items():
+        shutil.rmtree(out, ignore_errors=True)
+        cell = f"--n 1000 --p {p} --rank 5 --snr-x 0.01 --snr-w 0.5 --replications 1 --methods solar --split 1"
+        sheet.measure(label, partial(run, "solar_cli", "simulate", *cell.split(), "--out", out))
+    with (out / "summary.csv").open() as file:
+        sheet.expect("10⁷ CpGs, rank error", float(next(csv.DictReader(file))["rank_error"]), "", at_most=0)
+    sheet.expect("10⁷ CpGs, memory", sheet[labels[10**7]].megabytes, " MB", at_most=2000)
+    sheet.expect("10⁷ CpGs / 10⁶ CpGs", sheet.ratio(labels[10**7], labels[10**6]), "×", at_most=11)
+
+
+GROUPS = {"fit": fitting, "stages": later_stages, "peers": peers, "import": importing, "scale": scale}
+_NEEDS = {"stages": {"fit"}, "peers": {"fit", "stages"}}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"some of {', '.join(GROUPS)}; default: all")
+    parser.add_argument("--data", type=Path, default=Path("bench-data"), help="where the simulated data are kept")
+    parser.add_argument("--cpgs", type=int, default=CPGS, help="fewer make a quick run, which the targets are not for")
+    parser.add_argument("--rounds", type=int, default=3, help="repeats of the short measurements")
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"no group {', '.join(unknown)}")
+    wanted = set(options.groups or GROUPS).union(*(_NEEDS.get(name, ()) for name in options.groups))
+    options.data.mkdir(parents=True, exist_ok=True)
+    sheet = Sheet()
+    for name in (name for name in GROUPS if name in wanted):
+        GROUPS[name](sheet, options.data, options.rounds, options.cpgs)
+    print(f"Simulated data, {SAMPLES:,} samples × {options.cpgs:,} CpGs unless stated.\n\n{sheet.tables()}")
+    sys.exit(any(verdict != "met" for *_, verdict in sheet.targets))
+
+
+if __name__ == "__main__":
+    main()
