@@ -87,7 +87,12 @@ class Cohort:
         genes = np.where(kind < 0.3, "", np.where(kind < 0.9, first, first + ";" + second))
         chromosomes = np.where(self.is_sex_linked, "X", random.integers(1, 23, self.p).astype(str))
         return pa.table(
-            {"cpg": self.cpgs, "chromosome": chromosomes, "position": random.integers(1, 15e7, self.p), "genes": genes}
+            {
+                "cpg": self.cpgs,
+                "chromosome": chromosomes,
+                "position": random.integers(1, 150_000_000, self.p),
+                "genes": genes,
+            }
         )
 
 

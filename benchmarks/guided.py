@@ -4,7 +4,7 @@ Real cohorts are included when SOLAR_REFERENCE_DATA names the folder of referenc
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.designs import planted
 from benchmarks.measuring import markdown
 from solar_cli import SolarRegressor
-from solar_cli.arrays import Floats, Ints
+from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.model import validation
 from solar_cli.model.blocks import ArraySource, View
 from solar_cli.model.compute import Compute
@@ -23,7 +23,7 @@ from solar_cli.model.problem import Problem
 from solar_cli.settings.model import ModelSettings
 
 SEEDS = range(10, 15)
-DESIGNS = {
+DESIGNS: dict[str, Callable[[int], tuple[Floats, Floats, Bools]]] = {
     "planted (tuned on)": planted,
     "even noise": partial(planted, noise=(0.03, 0.03)),
     "ten nuisance factors": partial(planted, nuisance=tuple(np.linspace(0.07, 0.015, 10))),
@@ -78,10 +78,9 @@ def main() -> None:
         for seed in SEEDS:
             values, outcome, truth = design(seed)
             runs.append(held_out_r2(values, outcome, np.arange(len(outcome)), seed))
-            scores = [
-                SolarRegressor(rank=5, **options).fit(values, outcome).feature_importances_  # type: ignore[arg-type]
-                for options in ({}, {"method": "guided"}, {"method": "guided", "standardize": True})
-            ]
+            guided = partial(SolarRegressor, rank=5, method="guided")
+            models = SolarRegressor(rank=5), guided(), guided(standardize=True)
+            scores = [model.fit(values, outcome).feature_importances_ for model in models]
             found.append([truth[np.argsort(-own)[: truth.sum()]].mean() for own in scores])
         accuracy.append(row(f"simulated: {label}", runs))
         recovery.append([f"simulated: {label}", *(f"{share:.2f}" for share in np.mean(found, axis=0))])

@@ -3,12 +3,14 @@
 import argparse
 import csv
 import json
+import platform
 import shutil
 import sys
 from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import Cost, Sheet, run, self_timed
+from solar_cli.parallel import usable_cores
 
 SAMPLES, CPGS = 1051, 865_859
 FIRST, SECOND, FLOOR = "`solar fit`, first", "`solar fit`, second outcome", "floor: bare `syrk`, matrix in memory"
@@ -145,6 +147,7 @@ def main() -> None:
     sheet = Sheet()
     for name in (name for name in GROUPS if name in wanted):
         GROUPS[name](sheet, options.data, options.rounds, options.cpgs)
+    print(f"{usable_cores()} cores of {platform.machine()}, Python {platform.python_version()}.")
     print(f"Simulated data, {SAMPLES:,} samples × {options.cpgs:,} CpGs unless stated.\n\n{sheet.tables()}")
     sys.exit(any(verdict != "met" for *_, verdict in sheet.targets))
 

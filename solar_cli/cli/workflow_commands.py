@@ -24,7 +24,7 @@ def run(
     study: StudyOption = None,
 ) -> None:
     """Run all stages of a config, skipping those that are up to date."""
-    from solar_cli.settings.config import read_pipeline
+    from solar_cli.config import read_pipeline
 
     pipeline = read_pipeline(config, [*(set_ or ()), *([f"fetch.base_url={base_url}"] if base_url else ())])
     from solar_cli.stages.pipeline import run_pipeline
@@ -77,7 +77,7 @@ def simulate(
     """Run the paper's simulation study, or a grid of your own. It resumes where it stopped."""
     if (n is None) != (p is None) or (snr_x is None) != (snr_w is None):
         raise UsageError("Give --n with --p, and --snr-x with --snr-w.")
-    from solar_cli.settings.config import build, read_toml
+    from solar_cli.config import build, read_toml
     from solar_cli.stages import simulation
     from solar_cli.study import layout
 

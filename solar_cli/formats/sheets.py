@@ -9,10 +9,10 @@ from pathlib import Path
 from solar_cli.errors import SolarError
 from solar_cli.formats import limits
 from solar_cli.formats.cells import number, split_line, squashed
+from solar_cli.formats.csv_text import restore
 from solar_cli.formats.sheet_numbers import with_plain_numbers
 from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
-from solar_cli.study.csv_text import restore
 
 Sheet = dict[str, list[str]]
 """Columns by title."""

@@ -106,7 +106,9 @@ class Planner:
 
     @cached_property
     def _best_supplements(self) -> list[Supplement]:
-        results = [self._look_into(file) for name, file in self._supplements.items() if may_hold_values(name)]
+        # A series on two arrays often has the same samples in a file for each.
+        own = [name for name in self._supplements if set(re.findall(r"GPL\d+", name)) <= {self.remote.platform}]
+        results = [self._look_into(self._supplements[name]) for name in own if may_hold_values(name)]
         self.passed_over += [str(result) for result in results if isinstance(result, SolarError)]
         return choose_supplements([result for result in results if isinstance(result, Supplement)], self._covered)
 

@@ -20,6 +20,7 @@ ARRAYS = {
     "GPL16304": "450K",
     "GPL21145": "EPIC",
     "GPL23976": "EPIC",
+    "GPL29753": "EPIC",
     "GPL33022": "EPIC v2",
 }
 PROBE_COUNTS = {"27K": 27_578, "450K": 485_577, "EPIC": 866_836, "EPIC v2": 937_055}

@@ -49,13 +49,13 @@ class Settings:
             if self._is_set(name):
                 raise UsageError(f"{flag(name)} has no effect {reason}. Leave it out.")
 
+    def flags(self, skip: tuple[str, ...] = ()) -> list[str]:
+        names = [item.name for item in fields(self) if item.name not in skip]  # type: ignore[arg-type]
+        return [word for name in filter(self._is_set, names) for word in _words(name, getattr(self, name))]
+
     def command(self, verb: str, *arguments: object, skip: tuple[str, ...] = ()) -> str:
         """The command line that gives these settings."""
-        words = ["solar", verb, *map(str, arguments)]
-        for item in fields(self):  # type: ignore[arg-type]
-            if item.name not in skip and self._is_set(item.name):
-                words += _words(item.name, getattr(self, item.name))
-        return shlex.join(words)
+        return shlex.join(["solar", verb, *map(str, arguments), *self.flags(skip)])
 
 
 def _words(name: str, value: Any) -> list[str]:

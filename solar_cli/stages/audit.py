@@ -7,6 +7,7 @@ import numpy as np
 
 from solar_cli.arrays import Ints
 from solar_cli.errors import SolarError, counted, listing
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.audit import Association, associate
 from solar_cli.model.covariates import Covariate
 from solar_cli.model.ranking import top_rows
@@ -15,7 +16,6 @@ from solar_cli.stages.outcomes import find_outcome
 from solar_cli.stages.sample_data import SampleData, is_subject_title
 from solar_cli.stages.saved_fit import MODEL, SavedFit, open_fit
 from solar_cli.study import layout
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 
 MOSTLY = 0.5
@@ -91,7 +91,7 @@ def _followed_sentence(fit: SavedFit, followed: list[dict[str, Any]]) -> str:
     if "sex" in names and "sex" not in fit.settings.exclude:
         remedy += " (for sex, --exclude sex also helps)"
     first, *others = followed
-    rest = "".join(f", factor {one['factor']} {one['covariate']} ({one['r2']:.2f})" for one in others)
+    rest = "".join(f", factor {one['factor']} follows {one['covariate']} ({one['r2']:.2f})" for one in others)
     return (
         f"Factor {first['factor']} mostly follows {first['covariate']} (adjusted R² {first['r2']:.2f}){rest}. "
         f"Unless that is what you study, fit with {remedy}."

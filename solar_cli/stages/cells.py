@@ -7,9 +7,9 @@ import numpy as np
 from solar_cli.clocks.cell_fractions import BLOOD_REFERENCES, blood_reference, cell_fractions
 from solar_cli.errors import SolarError, counted
 from solar_cli.formats.cell_reference import read_cell_reference
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.settings.analysis import ClockSettings
 from solar_cli.study import layout
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Study
 from solar_cli.study.store import Store
 

@@ -10,13 +10,13 @@ from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
 from solar_cli.clocks.residuals import age_residuals, correlation
 from solar_cli.clocks.scoring import LEAST_COVERAGE, ClockResult, score_clock
 from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.covariates import design_matrix
 from solar_cli.settings.analysis import ClockSettings
 from solar_cli.stages.outcomes import ADD_AGES
 from solar_cli.stages.phrases import describe_covariates, say_if_simulated
 from solar_cli.stages.sample_data import SampleData
 from solar_cli.study import layout
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 from solar_cli.study.store import Store
 
@@ -35,7 +35,7 @@ def _chosen(names: tuple[str, ...]) -> list[Clock]:
 def compute_clocks(study: Study, settings: ClockSettings) -> None:
     clocks = _chosen(settings.clocks)
     with study.writing():
-        store = Store(study.path(layout.STORE))
+        store = study.open_store()
         say_if_simulated(study.feedback, store.simulated)
         if settings.cells:
             from solar_cli.stages.cells import estimate_cells

@@ -5,12 +5,12 @@ import shlex
 import numpy as np
 
 from solar_cli.errors import SolarError, UsageError, counted
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.comparison import factor_correlations, largest_angle, rank_correlation, ranks_from_top
 from solar_cli.settings.analysis import CompareSettings
 from solar_cli.stages.saved_fit import MODEL, SavedFit, open_fit
 from solar_cli.study import hdf5, layout
 from solar_cli.study.atomic import write_json
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pyarrow as pa
 from pyarrow import csv
 
+from solar_cli.config import read_pipeline
 from solar_cli.errors import UsageError
-from solar_cli.settings.config import read_pipeline
 from solar_cli.simulation.cohort import PLANTED_TERM, demo_cohort
 from solar_cli.stages.pipeline import run_pipeline
 from solar_cli.study import layout

@@ -15,6 +15,7 @@ from solar_cli.feedback import Feedback
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.cpg_lists import read_cpg_list
 from solar_cli.formats.gmt import read_gmt
+from solar_cli.formats.sheets import read_sheet
 from solar_cli.model.ranking import top_rows
 from solar_cli.settings.analysis import EnrichSettings, RankSettings
 from solar_cli.stages.phrases import enrichment_verdict
@@ -39,7 +40,7 @@ def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, copy_to
             stage.uses(fit.file(MODEL), fit.file(CPGS), layout.ANNOTATION)
             stage.uses_sources(filter(None, [settings.gene_sets]))
             annotation = load_annotation(study.path(layout.ANNOTATION), ["cpg", "genes"]).take(fit.model.rows)
-            listed = read_cpg_list(study.path(fit.file(CPGS)))
+            listed = read_sheet(study.path(fit.file(CPGS))).get("cpg", [])
             ranked = study.record(fit.file("rank-cpgs"))
             if (
                 ranked and ranked.settings["top"] == len(listed) < settings.top
@@ -69,7 +70,9 @@ def enrich_list(
 
 
 def _rows_of(cpgs: list[str], annotation: pa.Table, warn: Callable[[str], None]) -> Ints:
-    rows = np.array(pc.index_in(pa.array(cpgs), value_set=annotation["cpg"].combine_chunks()).fill_null(-1))
+    rows = np.array(
+        pc.index_in(pa.array(cpgs, pa.string()), value_set=annotation["cpg"].combine_chunks()).fill_null(-1)
+    )
     absent = [cpg for cpg, row in zip(cpgs, rows, strict=True) if row < 0]
     if len(absent) == len(cpgs):
         raise SolarError(

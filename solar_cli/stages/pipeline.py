@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from solar_cli.config import Pipeline
 from solar_cli.errors import UsageError
 from solar_cli.settings.analysis import NoSettings
 from solar_cli.settings.checks import Settings
-from solar_cli.settings.config import Pipeline
 from solar_cli.settings.data import FetchSettings
 from solar_cli.stages.audit import audit
 from solar_cli.stages.clocks import compute_clocks

@@ -7,6 +7,7 @@ import numpy as np
 from solar_cli.arrays import Floats
 from solar_cli.clocks.residuals import correlation
 from solar_cli.errors import SolarError, counted, listing
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.prediction import project_samples
 from solar_cli.settings.analysis import PredictSettings
 from solar_cli.stages.outcomes import find_outcome
@@ -15,10 +16,8 @@ from solar_cli.stages.sample_data import SampleData
 from solar_cli.stages.saved_fit import MODEL
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 from solar_cli.study.model_file import SavedModel, read_model
-from solar_cli.study.store import Store
 
 
 def predict_with_fit(
@@ -27,7 +26,7 @@ def predict_with_fit(
     name = source.choose_fit(name)
     record = source.record(layout.in_fit(name, "fit"))
     if record and (stale := source.staleness(record)):  # a model stands by itself, so this is no reason to refuse
-        source.feedback.warn(f"Fit '{name}' is stale ({stale[0]}), and is used as it was saved.")
+        source.feedback.warn(f"Fit '{name}' is stale ({stale.reason}), and is used as it was saved.")
     predict(target, source.path(layout.in_fit(name, MODEL)), settings, copy_to)
 
 
@@ -41,7 +40,7 @@ def predict(target: Study, model_file: Path, settings: PredictSettings, copy_to:
     output = f"{layout.PREDICTIONS}/{name}.csv"
     command = settings.command("predict", "--model", model_file)
     with target.stage(f"{layout.PREDICTIONS}/{name}", command, settings) as stage:
-        store = Store(target.path(layout.STORE))
+        store = target.open_store()
         say_if_simulated(target.feedback, store.simulated or model.about["simulated"])
         data = SampleData(target, store)
         rows = store.rows_of(model.cpgs)

@@ -4,12 +4,12 @@ from typing import Any
 
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.errors import counted
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.ranking import dominant_factors, top_rows
 from solar_cli.settings.analysis import RankSettings
 from solar_cli.stages.saved_fit import MODEL, open_fit
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import ADD_ANNOTATION, load_annotation
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 
 CPGS = "cpgs.csv"

@@ -1,5 +1,6 @@
 """solar bootstrap and solar validate."""
 
+import shlex
 from collections import Counter
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from solar_cli.arrays import Ints
 from solar_cli.errors import counted
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.model import validation
 from solar_cli.model.bootstrap import fit_resample, top_stability
 from solar_cli.model.compute import Compute
@@ -16,7 +18,6 @@ from solar_cli.settings.analysis import BootstrapSettings, FitSettings, Validate
 from solar_cli.stages.problems import Cohort, build_problem
 from solar_cli.stages.saved_fit import MODEL, SavedFit, open_fit
 from solar_cli.study import hdf5
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.folder import Stage, Study
 
 _THREADED_UP_TO = 1500
@@ -29,7 +30,7 @@ def _prepare(
     cohort = fit.cohort()
     groups = cohort.groups(group)
     if group is None and (column := cohort.data.subject_column()):
-        stage.warn(f"Column '{column}' looks like repeated subjects, so {risk}. Give --group {column}.")
+        stage.warn(f"Column '{column}' looks like repeated subjects, so {risk}. Give --group {shlex.quote(column)}.")
     stage.uses(fit.file(MODEL), *cohort.data.used)
     problem = build_problem(
         fit.study, cohort, fit.model.rows, fit.settings, Compute(), copies=copies, whole_spectrum=whole_spectrum

@@ -12,7 +12,6 @@ from solar_cli.stages.sample_data import SampleData
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.model_file import SavedModel, read_model
-from solar_cli.study.store import Store
 
 MODEL = "model.h5"
 
@@ -32,7 +31,7 @@ class SavedFit:
         return f"{settings.command(verb)} --fit {shlex.quote(self.name)}"
 
     def sample_data(self) -> SampleData:
-        return SampleData(self.study, Store(self.study.path(layout.STORE)))
+        return SampleData(self.study, self.study.open_store())
 
     def cohort(self) -> Cohort:
         return choose_cohort(self.sample_data(), self.settings)

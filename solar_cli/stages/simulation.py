@@ -11,6 +11,7 @@ from typing import Any
 
 from solar_cli.errors import SolarError, counted
 from solar_cli.feedback import Feedback
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.limits import size_text
 from solar_cli.model.cluster import computing_on
 from solar_cli.settings.simulation import SimulationSettings
@@ -20,7 +21,6 @@ from solar_cli.simulation.summary import PUBLISHED_METRICS, published, summarise
 from solar_cli.stages.problems import available_memory
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing, write_json
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.fingerprints import digest
 from solar_cli.study.locking import FolderLock
 

@@ -28,7 +28,7 @@ class StageState:
 def stage_state(study: Study, key: str, label: str, command: str) -> StageState:
     record = study.record(key)
     stale = study.staleness(record) if record else None
-    return StageState(label, record, stale[0] if stale else None, stale[1] if stale else command)
+    return StageState(label, record, stale.reason if stale else None, stale.command if stale else command)
 
 
 def fit_states(study: Study, fit: str) -> dict[str, StageState]:

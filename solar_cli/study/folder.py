@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.feedback import Feedback
@@ -14,6 +14,15 @@ from solar_cli.study import atomic, layout
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import FolderLock
 from solar_cli.study.provenance import Record, as_plain, loaded_libraries, read_record, record_file
+
+if TYPE_CHECKING:
+    from solar_cli.study.store import Store
+
+
+class Stale(NamedTuple):
+    reason: str
+    command: str
+    """What to run first."""
 
 
 class Study:
@@ -25,6 +34,7 @@ class Study:
         self.fingerprints = Fingerprints(root / layout.CACHE / "fingerprints.json")
         self._lock = FolderLock(root)
         self._tables: dict[str | None, Sheet] = {}
+        self._warned: set[Stale] = set()
         self._check_format()
         if atomic.needs_recovery(root):
             with suppress(SolarError), self._lock.held():  # a live writer finishes its own commit
@@ -106,23 +116,25 @@ class Study:
         folder = str(PurePosixPath(name).parent)
         return next((record for record in self.records(folder) if name in record.outputs), None)
 
-    def staleness(self, record: Record, *, with_sources: bool = True) -> tuple[str, str] | None:
-        """Why a stage's results are out of date, and the command to run first. ``None`` when they are not."""
+    def staleness(self, record: Record) -> Stale | None:
+        """Why a stage should run again. ``None`` when it need not."""
+        missing = (Stale(f"{name} is missing", record.command) for name in record.outputs if not self.has(name))
+        return self._change(record, with_sources=True) or next(missing, None)
+
+    def _change(self, record: Record, *, with_sources: bool) -> Stale | None:
+        """The earliest change among a stage's inputs, and theirs."""
         producers = (self._producer(reference) for reference in record.inputs)
         for producer in {found.key: found for found in producers if found and found.key != record.key}.values():
-            if upstream := self.staleness(producer, with_sources=with_sources):
+            if upstream := self._change(producer, with_sources=with_sources):
                 return upstream
         for reference, fingerprint in record.inputs.items():
             if self.fingerprint(reference) != fingerprint:
                 name, _, column = reference.partition("#")
-                return f"{f'column {column} of ' if column else ''}{name} has changed", record.command
-        for name in record.outputs:
-            if not self.has(name):
-                return f"{name} is missing", record.command
+                return Stale(f"{f'column {column} of ' if column else ''}{name} has changed", record.command)
         for source, fingerprint in record.sources.items() if with_sources else ():
             # A source that was moved or deleted takes nothing from the study.
             if self.fingerprints.of(Path(source)) not in (fingerprint, None):
-                return f"{source} has changed", record.command
+                return Stale(f"{source} has changed", record.command)
         return None
 
     def is_current(self, key: str, settings: Any) -> bool:
@@ -138,6 +150,12 @@ class Study:
         if not self.has(layout.STORE):
             raise SolarError(f"No data in {self.root}. Run `solar fetch` or `solar import` first, or give --study.")
 
+    def open_store(self) -> "Store":
+        from solar_cli.study.store import Store
+
+        self.require(layout.STORE, "solar import")
+        return Store(self.path(layout.STORE))
+
     def require(self, name: str, command: str) -> None:
         """Refuse to read a file that is not there yet, or that no longer follows from its inputs."""
         self.require_data()
@@ -146,10 +164,11 @@ class Study:
         producer = self._producer(name)
         if producer is None:
             return
-        if stale := self.staleness(producer, with_sources=False):
-            raise SolarError(f"{self.path(name)} is stale: {stale[0]}. Run `{stale[1]}` first.")
-        if stale := self.staleness(producer):
-            self.feedback.warn(f"{stale[0]} since it was read. To use the new file, run `{stale[1]}`.")
+        if stale := self._change(producer, with_sources=False):
+            raise SolarError(f"{self.path(name)} is stale: {stale.reason}. Run `{stale.command}` first.")
+        if (stale := self._change(producer, with_sources=True)) and stale not in self._warned:
+            self._warned.add(stale)
+            self.feedback.warn(f"{stale.reason} since it was read. To use the new file, run `{stale.command}`.")
 
     def fit_names(self) -> list[str]:
         """The study's fits, oldest first."""

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints, Names
+from solar_cli.formats.flat_rows import FlatRows
 from solar_cli.study import hdf5
-from solar_cli.study.rows import FlatRows
 
 _REMEDY = "Import the data again."
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from solar_cli.errors import SolarError
-from solar_cli.study.csv_text import restore, write_rows
+from solar_cli.formats.csv_text import restore, write_rows
 
 _TEXT_COLUMNS = (
     *("sample_id", "cpg", "cpgs", "chromosome", "genes", "term_id", "term", "method", "covariate"),

@@ -113,7 +113,7 @@ def test_an_outcome_tied_to_sex_warns_and_has_two_ways_out(imported, remedy):
         return imported.table("fits/by_sex/cpgs.csv")["chromosome"].isin(["X", "Y"]).mean()
 
     warnings = imported("fit", "--outcome", "by_sex").err
-    assert "mostly follows sex" in warnings
+    assert "follows sex" in warnings
     assert "lie on X or Y" in warnings
     assert share_on_x_or_y() == 1
     assert "X or Y" not in imported("fit", "--outcome", "by_sex", remedy, "sex").err
@@ -214,6 +214,14 @@ def test_guided_fit_goes_through_every_stage_with_held_out_figures_only(fitted):
     assert (held_out["fold"][::2].to_numpy() == held_out["fold"][1::2]).all()
     fitted("validate", "--split", "0.8", "--rank", "2")
     assert len(fitted.table("fits/score-guided/validation_predictions.csv")) == 10
+
+
+def test_probes_with_names_of_ones_own_go_through_every_stage(solar, cohort):
+    cohort.betas, cohort.annotation = (table.rename("site {}".format) for table in (cohort.betas, cohort.annotation))
+    solar("import", *cohort.write().arguments)
+    solar("fit", "--outcome", "score")
+    solar("rank-cpgs", "--top", "100")
+    assert "100 of 100 CpGs" in solar("enrich", "--top", "100").out
 
 
 def test_compare(fitted):

@@ -60,6 +60,13 @@ def test_a_copied_study_is_current_and_an_edited_store_is_not(fitted, cohort):
     assert "kept Gram" not in copy("fit", "--outcome", "score").err
 
 
+def test_a_deleted_side_file_is_made_again_but_stops_nothing(fitted):
+    (fitted.study / "sample_quality.csv").unlink()
+    (fitted.study / "fits/score/scores.csv").unlink()
+    fitted("rank-cpgs")
+    assert [states(fitted)[key] for key in ("fit (score)", "rank-cpgs (score)")] == ["stale", "done"]
+
+
 def test_a_damaged_gram_matrix_is_computed_again(fitted):
     before = fitted.summary("score")
     for path in fitted.study.glob("cache/gram*"):
@@ -135,7 +142,8 @@ def config(cohort, monkeypatch):
     monkeypatch.setenv("SOLAR_THREADS", "1")
     path = cohort.folder / "run.toml"
     path.write_text(
-        '[import]\nfiles = "betas.csv"\nsamples = "samples.csv"\n[fit]\noutcome = "score"\nmax-rank = 2\n[rank_cpgs]\ntop = 7\n'
+        '[import]\nfiles = "betas.csv"\nsamples = "samples.csv"\n'
+        '[fit]\noutcome = "score"\nmax-rank = 2\n[rank_cpgs]\ntop = 7\n'
     )
     return path
 

@@ -23,7 +23,8 @@ def arguments(tmp_path, array):
     for seed, name in enumerate(SAMPLES):
         for file, data in array.idat_files(name, TRUTH[seed], seed, packed=bool(seed), failed=[7]).items():
             (tmp_path / "idats/201496860008" / file).write_bytes(data)
-    sheet = "[Header]\nDate,1/1/20\n[Data]\nSample_Name,Sentrix_ID,Sentrix_Position,Age\nb,201496860008,R02C01,9\na,201496860008,R01C01,5\n"
+    sheet = "[Header]\nDate,1/1/20\n[Data]\nSample_Name,Sentrix_ID,Sentrix_Position,Age\n"
+    sheet += "b,201496860008,R02C01,9\na,201496860008,R01C01,5\n"
     (tmp_path / "idats/SampleSheet.csv").write_text(sheet)
     (tmp_path / "manifest.csv").write_text(array.manifest())
     return "import", tmp_path / "idats", "--annotation", tmp_path / "manifest.csv"

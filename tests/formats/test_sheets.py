@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 from solar_cli.errors import SolarError
 from solar_cli.formats.ages import find_ages, is_age_title
+from solar_cli.formats.csv_text import disarm, restore, write_rows
 from solar_cli.formats.sample_names import match_samples
 from solar_cli.formats.sheets import read_own_table, read_sheet
-from solar_cli.study.csv_text import disarm, restore, write_rows
 
 SHEET = {
     "id": ["007", "b", "c"],

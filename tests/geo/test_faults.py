@@ -3,10 +3,12 @@
 import resource
 import shutil
 import socket
+import ssl
 import subprocess
 import time
 
 import pytest
+import trustme
 
 from tests.geo.test_layouts import assert_imported
 from tests.support.geo_series import FOLDER, packed
@@ -52,6 +54,19 @@ def test_lasting_faults_are_named(solar, server, series, fetch, fault, message, 
     assert not list((solar.study / "raw").glob("*"))
     server.faults.clear()
     fetch()
+    assert_imported(solar, series)
+
+
+def test_https_is_verified(solar, server, series, tmp_path, monkeypatch):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    accept = server.get_request
+    server.get_request = lambda: (context.wrap_socket(accept()[0], server_side=True), ("127.0.0.1", 0))
+    arguments = "fetch", "--base-url", server.url.replace("http", "https")
+    assert "No secure connection" in solar.error(*arguments)
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "authority.pem"))
+    solar(*arguments)
     assert_imported(solar, series)
 
 

@@ -96,7 +96,7 @@ def test_split_processed_files_beat_raw_ones(solar, server, series, fetch):
     series.add_supplement("unnormalized_betas.csv.gz", betas / 2).add_supplement(
         "clinical.csv.gz", pd.DataFrame({"x": [0.1, 0.2]})
     )
-    series.add_signals().add_idats().serve(server)
+    series.add_supplement("processed_GPL33022.csv.gz", betas / 3).add_signals().add_idats().serve(server)
     fetch()
     assert_imported(solar, series)
     assert len(server.downloads()) == 3

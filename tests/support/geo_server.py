@@ -80,5 +80,6 @@ class GeoServer(ThreadingHTTPServer):
             f'<a href="{quote(name)}">{name[:40]}</a>  2024-01-25 10:00  {size / 1024:.0f}K  \n'
             for name, size in names.items()
         )
-        page = f'<html><h1>Index of /geo/{folder}</h1><pre><a href="/geo/series/">Parent Directory</a>  -  \n{rows}<hr></pre>'
+        page = f"<html><h1>Index of /geo/{folder}</h1>"
+        page += f'<pre><a href="/geo/series/">Parent Directory</a>  -  \n{rows}<hr></pre>'
         return (page + '<a href="https://example.org/policy">Policy</a></html>').encode() if names else None

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError
+from solar_cli.formats.flat_rows import FlatRows
 from solar_cli.formats.matrix.columns import betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.source import Piece, Plane
 from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control
-from solar_cli.study.rows import FlatRows
 
 _BLOCK_VALUES = 4 << 20
 _NARROW = 64
@@ -70,6 +70,7 @@ class Spool:
             return
         part, names = self._parts[-1], pa.concat_arrays(self._names)
         self._names = []
+        pa.default_memory_pool().release_unused()  # what parsing left, or the names would come on top of it
         if self._last_names is not None and names.equals(self._last_names):
             part.alignment = self._parts[-2].alignment
         else:

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from solar_cli.arrays import Bools, Floats, Ints, Names
 from solar_cli.errors import SolarError, counted, listing
+from solar_cli.formats.csv_text import disarm, write_rows
 from solar_cli.formats.matrix.merging import Spool
 from solar_cli.formats.matrix.source import BetaSource
 from solar_cli.settings.data import ReadingSettings
 from solar_cli.stages.importing.sample_table import SampleTable
 from solar_cli.study import layout
-from solar_cli.study.csv_text import disarm, write_rows
 from solar_cli.study.folder import Stage
 from solar_cli.study.store import write_store
 

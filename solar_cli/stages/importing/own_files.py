@@ -1,6 +1,7 @@
 """solar import."""
 
 import json
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.formats.annotation import read_annotation
+from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.matrix.source import Reading
 from solar_cli.settings.data import MATRIX_OPTIONS, ImportSettings, ReadingSettings
 from solar_cli.stages.importing.inputs import Inputs, open_inputs, read_as_sheet, sheet_in_idat_folder
@@ -16,7 +18,6 @@ from solar_cli.stages.importing.matrix_writing import write_matrix
 from solar_cli.stages.importing.sample_table import SampleTable, age_column_of, age_sentence, attach, set_ages
 from solar_cli.study import layout
 from solar_cli.study.annotation import ADD_ANNOTATION, aligned, load_annotation, write_annotation
-from solar_cli.study.csv_text import write_rows
 from solar_cli.study.fingerprints import digest
 from solar_cli.study.folder import Stage, Study
 from solar_cli.study.provenance import as_plain
@@ -96,7 +97,10 @@ def amend(study: Study, changes: ReadingSettings) -> None:
         previous = study.record("import")
         given = {name: value for name in AMENDABLE if (value := getattr(changes, name))}
         merged = (previous.settings if previous else {}) | as_plain(given)
-        with study.stage("import", previous.command if previous else "solar import", merged) as stage:
+        # The last of a repeated flag wins, so the command that repeats the import keeps the corrections.
+        flags = ReadingSettings(**{name: value for name, value in given.items() if name != "samples"}).flags()
+        command = f"{previous.command if previous else 'solar import'} {shlex.join(flags)}".strip()
+        with study.stage("import", command, merged) as stage:
             for name in filter(study.has, (*_MATRIX_FILES, layout.SAMPLES, layout.ANNOTATION)):
                 stage.keeps(name)
             stage.findings |= previous.findings if previous else {}

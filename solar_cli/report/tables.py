@@ -1,0 +1,128 @@
+"""The page's tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.report import cpg_charts
+from solar_cli.report.results import FitResults, Results
+
+_MOST_CPGS = 1000
+_MOST_TERMS = 500
+
+
+@dataclass(frozen=True)
+class Table:
+    label: str
+    header: list[tuple[str, bool]]
+    """Each title, and whether its column is numeric."""
+    rows: list[list[str]]
+    note: str = ""
+    is_searchable: bool = False
+
+
+def _table(
+    label: str,
+    data: pd.DataFrame,
+    columns: Mapping[str, tuple[str, str]],
+    note: str = "",
+    *,
+    is_searchable: bool = False,
+) -> Table:
+    """``columns`` gives each column's title and number format; text has none."""
+    shown = {name: look for name, look in columns.items() if name in data}
+
+    def cell(value: Any, form: str) -> str:
+        return "" if pd.isna(value) else format(value, form) if form else str(value).replace(";", "; ")
+
+    rows = [
+        [cell(value, form) for value, (_, form) in zip(row, shown.values(), strict=True)]
+        for row in data[list(shown)].to_numpy(object)
+    ]
+    return Table(label, [(title, bool(form)) for title, form in shown.values()], rows, note, is_searchable)
+
+
+def clock_table(results: Results) -> Table | None:
+    if not results.clocks:
+        return None
+    data = pd.DataFrame(results.clocks.values()).assign(clock=[CLOCKS[name].title for name in results.clocks])
+    data["state"] = ["computed" if one else "skipped: under 80% of its CpGs" for one in data["computed"]]
+    columns = {
+        "clock": ("Clock", ""),
+        "found": ("CpGs found", "d"),
+        "total": ("CpGs in clock", "d"),
+        "mean": ("Mean DNAm age (years)", ".1f"),
+        "correlation": ("r with age", ".2f"),
+        "residual_sd": ("Residual SD (years)", ".2f"),
+        "state": ("State", ""),
+    }
+    is_negative = any(one.get("negative") for one in results.clocks.values())
+    return _table(
+        "Clocks",
+        data,
+        columns,
+        "Negative DNAm ages are valid output, common in children and in other tissues." * is_negative,
+    )
+
+
+def cpg_table(fit: FitResults) -> Table | None:
+    if (data := fit.tables.get("cpgs")) is None:
+        return None
+    data = data.head(_MOST_CPGS).assign(in_clock=lambda own: own["in_clock"].map({True: "yes", False: ""}))
+    if not data["in_clock"].any():
+        data = data.drop(columns="in_clock")
+    if (stable := fit.tables.get("bootstrap_cpgs")) is not None and not fit.steps["bootstrap"].stale:
+        data = data.merge(stable[["cpg", "stability"]], "left", "cpg")
+    columns = {
+        "rank": ("Rank", "d"),
+        "cpg": ("CpG", ""),
+        "guided_score": ("Guided score", ".3f"),
+        "ris": ("RIS", ".3f"),
+        "dominant_factor": ("Factor", "d"),
+        "dominant_loading": ("Loading", ".4f"),
+        "chromosome": ("Chr", ""),
+        "position": ("Position", ".0f"),
+        "genes": ("Genes", ""),
+        "in_clock": ("In clock", ""),
+        "stability": ("Bootstrap stability", ".2f"),
+    }
+    return _table(f"CpGs of {fit.name}", data, columns, f"From fits/{fit.name}/cpgs.csv.", is_searchable=True)
+
+
+def term_table(fit: FitResults) -> Table | None:
+    if (data := fit.tables.get("enrichment")) is None or data.empty:
+        return None
+    best = data[data["overlap"] > 0]
+    best = best.loc[best[["p_value", "p_value_corrected"]].min(axis=1).nsmallest(_MOST_TERMS).index.sort_values()]
+    columns = {
+        "term_id": ("Term", ""),
+        "term": ("Name", ""),
+        "overlap": ("Overlap", "d"),
+        "term_size": ("Size", "d"),
+        "fold_enrichment": ("Fold", ".2f"),
+        "p_value": ("p", ".2g"),
+        "fdr": ("FDR", ".2g"),
+        "p_value_corrected": ("Corrected p", ".2g"),
+        "fdr_corrected": ("Corrected FDR", ".2g"),
+        "genes": ("Genes", ""),
+    }
+    note = f"The best {len(best):,} of {len(data):,} tested terms; fits/{fit.name}/enrichment.csv has them all."
+    return _table(f"Terms of {fit.name}", best, columns, note, is_searchable=True)
+
+
+def validation_table(fit: FitResults) -> Table | None:
+    if (data := fit.tables.get("validation")) is None:
+        return None
+    columns = {
+        "method": ("Method", ""),
+        "rmse": ("RMSE", ".3f"),
+        "correlation": ("r", ".3f"),
+        "r2": ("R²", ".3f"),
+        "p_value": ("Permutation p", ".3g"),
+    }
+    return _table(
+        f"Held-out accuracy of {fit.name}", data.assign(method=data["method"].map(cpg_charts.METHOD_TITLES)), columns
+    )
