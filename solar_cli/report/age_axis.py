@@ -76,7 +76,7 @@ class AgeAxis:
             np.concatenate([np.linspace(ages.min(), ages.max(), 50), np.quantile(ages, np.linspace(0, 1, 20))])
         )
         offsets = ages - grid[:, None]
-        near = min(len(ages) - 1, max(len(ages) // 5, 20))
+        near = min(len(ages) - 1, max(len(ages) // 5, 35))
         reach = np.maximum(np.sort(np.abs(offsets), axis=1)[:, near], np.ptp(ages) / 25)
         weights = np.exp(-((offsets / reach[:, None]) ** 2))
         first, second = ((weights * offsets**power).sum(axis=1, keepdims=True) for power in (1, 2))

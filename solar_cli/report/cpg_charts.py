@@ -105,7 +105,7 @@ def cpg_charts(fit: FitResults) -> Iterator[Chart]:
         yield Chart(
             "manhattan",
             "Importance along the genome",
-            f"Every analysed CpG; X is orange and Y red.{unplaced}",
+            f"Every analysed CpG, at its place.{unplaced}",
             draw,
             style.WIDE,
         )

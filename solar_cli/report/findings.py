@@ -2,6 +2,7 @@
 
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.errors import counted
+from solar_cli.model.objective import EFFECT_PRIOR
 from solar_cli.report.results import FitResults, Results, Step
 
 
@@ -47,6 +48,8 @@ def fit_findings(fit: FitResults) -> list[str]:
             if held["r2"] >= 0.005
             else "does no better than the mean"
         )
+        if not fit.is_guided and summary["tau2"] > EFFECT_PRIOR and held["r2"] >= 0.005:
+            skill += ", its predictions being shrunk by the paper's prior"
         sentences.append(
             _marked(f"On held-out samples it {skill} (r = {held['correlation'] or 0:.2f}{p_value}).", source)
         )

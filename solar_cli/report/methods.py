@@ -92,7 +92,7 @@ def _fit(fit: FitResults) -> list[str]:
     solver = f"by simulated annealing (seed {settings['seed']})" if settings["solver"] == "anneal" else "in closed form"
     scaled = " and scaled to unit variance" if settings["standardize"] else ""
     sentences = [
-        f"{summary['outcome_label']} was modelled in {counted(summary['n_samples'], 'sample')} and "
+        f"We modelled {summary['outcome_label']} in {counted(summary['n_samples'], 'sample')} and "
         f"{counted(summary['n_cpgs'], 'CpG')} "
         f"by {method}, solved {solver}; CpGs were centred{scaled}, with missing values set to the CpG's mean."
     ]

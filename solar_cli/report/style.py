@@ -75,8 +75,9 @@ def heat_map(figure: Figure, values: Floats, rows: Sequence[str], label: str, **
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.tick_params(length=0, labelsize=8.5 if values.shape[1] <= 10 else 7)
     axes.invert_yaxis()
+    axes.set_xlim(0, max(values.shape[1], 3))  # or one factor would be a slab
     axes.spines[:].set_visible(False)
-    axes.set_xlabel("Factor")
+    axes.set_xlabel("Factor", x=min(values.shape[1] / 3, 1) / 2)
     figure.colorbar(mesh, ax=axes, label=label, aspect=28)
     for (row, column), value in np.ndenumerate(values) if has_numbers else ():
         if np.isfinite(value):

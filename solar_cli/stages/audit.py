@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solar_cli.arrays import Ints
+from solar_cli.arrays import Floats, Ints
 from solar_cli.errors import SolarError, counted, listing
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.audit import Association, associate
@@ -77,7 +77,7 @@ def audit_fit(fit: SavedFit, data: SampleData) -> None:
         write_rows(
             stage.output(fit.file("audit.csv")), ("factor", "covariate", "r2", "p_value", "n_samples", "df"), table
         )
-        _warn_of_factors(stage, fit, data, tested)
+        _warn_of_factors(stage, fit, data, tested, np.corrcoef(columns.T)[-1] ** 2)
         _warn_of_sex_chromosomes(stage, fit, data)
         _check_stated_sex(stage, fit, data, rows)
         if not stage.record.warnings:
@@ -98,7 +98,9 @@ def _followed_sentence(fit: SavedFit, followed: list[dict[str, Any]]) -> str:
     )
 
 
-def _warn_of_factors(stage: Stage, fit: SavedFit, data: SampleData, tested: dict[str, Association]) -> None:
+def _warn_of_factors(
+    stage: Stage, fit: SavedFit, data: SampleData, tested: dict[str, Association], by_outcome: Floats
+) -> None:
     subject = data.subject_column()
     # Every lasting trait follows the subject, and a factor is meant to follow the outcome.
     rivals = {
@@ -109,7 +111,8 @@ def _warn_of_factors(stage: Stage, fit: SavedFit, data: SampleData, tested: dict
     }
     stage.findings["followed"] = []
     for factor in range(len(fit.model.effects)):
-        strong = {name: one for name, one in rivals.items() if one.r2[factor] > MOSTLY and one.p_values[factor] < _SURE}
+        least = max(MOSTLY, by_outcome[factor] - 0.02)
+        strong = {name: one for name, one in rivals.items() if one.r2[factor] > least and one.p_values[factor] < _SURE}
         if not strong:
             continue
         best = max(one.r2[factor] for one in strong.values())

@@ -23,7 +23,9 @@ class Outcome:
 
     @property
     def label(self) -> str:
-        return f"{self.clock.title} residual (years)" if self.clock else self.name
+        if self.clock:
+            return f"{self.clock.title} residual (years)"
+        return "age (years)" if self.name == "age_years" else self.name
 
 
 def clock_of(outcome: str) -> Clock | None:

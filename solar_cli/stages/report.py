@@ -76,7 +76,7 @@ def _fit_results(study: Study, name: str, places: tuple[np.ndarray, np.ndarray] 
 
 def gather_results(study: Study) -> Results:
     store = Store(study.path(layout.STORE))
-    commands = {"import": "solar import", "clocks": "solar clocks", "cells": "solar clocks --cells blood"}
+    commands = {"import": "solar import", "clocks": "solar clocks", "cells": "solar clocks --cells blood|FILE"}
     steps = {key: _step(status.stage_state(study, key, key, command)) for key, command in commands.items()}
     places = None
     if study.has(layout.ANNOTATION):
