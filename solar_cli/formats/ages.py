@@ -1,7 +1,8 @@
 """Finding the age column of a sample sheet, and reading it in years."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from math import isclose, isnan, nan
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
@@ -18,15 +19,16 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
 _UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
 _AMOUNT = r"-?\d+(?:\.\d+)?"
-_AMOUNT_AND_UNIT = re.compile(rf"({_AMOUNT})[\s_-]*({_UNIT})(?![a-z])\.?[\s,]*")
+_AMOUNT_AND_UNIT = re.compile(rf"({_AMOUNT})[\s,_-]*({_UNIT})(?![a-z])\.?[\s,]*")
 _UNIT_AND_AMOUNT = re.compile(rf"({_UNIT})[\s_]*(\d+(?:\.\d+)?)")
 _ANOTHER_AGE = re.compile(
-    "dnam|horvath|hannum|pheno|grim|levine|pedbe|clock|epi|methyl|bio|bone|pred|estim|accel|resid|diff|gap|delta"
-    "|matern|mother|mom|patern|father|parent|gest|menstr|concept|group|categ|class|range|band|onset|menarche|menopause|unit"
+    r"dna ?m|horvath|hannum|pheno|grim|levine|ped ?be|clock|epi(?!c)|methyl|bio|bone|pred|estim|accel|resid"
+    r"|matern|mother|mom|mum|patern|father|parent|deliver|birth|gest|menstr|concept|pcw"
+    r"|diff|gap|delta|group|categ|class|range|band|onset|menarche|menopause|unit"
 )
 _AT_SAMPLING = {
     *("age", "in", "at", "of", "time", "the", "chronological", "child", "subject", "donor", "patient", "ch"),
-    *("sample", "sampling", "collection", "draw", "blood", "visit"),
+    *("sample", "sampling", "collection", "draw", "blood", "visit", "recruitment", "sheet"),
 }
 _OLDEST = 125
 
@@ -37,7 +39,6 @@ class Ages:
     columns: list[str]
     unit: str
     unit_is_assumed: bool
-    warnings: list[str] = field(default_factory=list)
 
 
 def _words(title: str) -> list[str]:
@@ -47,11 +48,18 @@ def _words(title: str) -> list[str]:
 
 def is_age_title(title: str) -> bool:
     words = _words(title)
-    return "age" in words and not _ANOTHER_AGE.search("".join(word for word in words if word not in ("age", "biopsy")))
+    return "age" in words and not _ANOTHER_AGE.search(" ".join(word for word in words if word != "biopsy"))
+
+
+def is_age_at_sampling(title: str) -> bool:
+    """Whether a title leaves no doubt, as "age at diagnosis" does."""
+    return is_age_title(title) and set(_words(title)) <= _AT_SAMPLING | set(_UNITS)
 
 
 def _title_unit(title: str) -> str | None:
-    return next((_UNITS[word] for word in _words(title) if word in _UNITS), None)
+    """A unit beside a number names a visit, as in "age at 6 month visit" or "age_w1"."""
+    visits = rf"(?i)\d+[\s_-]*(?:{_UNIT})(?![a-z])|(?<![a-z])(?:[ymwd]|year|month|week|day)[\s_]*\d+"
+    return next((_UNITS[word] for word in reversed(_words(re.sub(visits, " ", title))) if word in _UNITS), None)
 
 
 def _stated(cell: str) -> tuple[float, str] | None:
@@ -117,7 +125,9 @@ def _combined(found: list[Ages]) -> Ages:
     return first
 
 
-def find_ages(sheet: Sheet, column: str | None, unit: str | None) -> tuple[Ages | None, list[str]]:
+def find_ages(
+    sheet: Sheet, column: str | None, unit: str | None, kept: Mapping[int, float] | None = None
+) -> tuple[Ages | None, list[str]]:
     """The ages if the sheet has any, and what the user should hear about them."""
     if column and column.casefold() == "none" and column not in sheet:
         return None, []
@@ -134,9 +144,14 @@ def find_ages(sheet: Sheet, column: str | None, unit: str | None) -> tuple[Ages 
     usable = [(ages, bad) for ages, bad in read if _known(ages) > len(bad)]
     if not usable:
         return None, [_why_no_ages(sheet, read, is_asked_for=bool(column or unit))]
-    plain = [(ages, bad) for ages, bad in usable if set(_words(ages.columns[0])) <= _AT_SAMPLING | set(_UNITS)]
+    plain = [(ages, bad) for ages, bad in usable if is_age_at_sampling(ages.columns[0])]
     ages = _combined([ages for ages, _ in plain or usable])
+    ages.years = [(kept or {}).get(row, value) for row, value in enumerate(ages.years)]
     warnings = []
+    if not (plain or column):
+        warnings.append(f"'{ages.columns[0]}' is taken as the age at sampling. If it is not, give --age-column.")
+    if blank := len(ages.years) - _known(ages):
+        warnings.append(f"No age for {blank:,} of the {len(ages.years):,} samples.")
     if unreadable := [cell for _, bad in plain or usable for cell in bad]:
         examples = listing((f"'{cell}'" for cell in dict.fromkeys(unreadable)), 4)
         warnings.append(
@@ -164,6 +179,8 @@ def _why_no_ages(sheet: Sheet, read: list[tuple[Ages, list[str]]], *, is_asked_f
     ]
     if timed:
         reason += f" If '{timed[0]}' ({sheet[timed[0]][0]}) is the age, give --age-column '{timed[0]}'."
+    elif read:
+        reason += " Give ages as numbers, or as in '9 months', with `solar import --samples FILE`."
     elif len(sheet) == 1:
         reason += " Add a sample sheet with `solar import --samples FILE`."
     else:

@@ -52,6 +52,12 @@ def squashed(title: str) -> str:
     return re.sub(r"[\W_]+", "", title.casefold())
 
 
+def is_id_title(title: str) -> bool:
+    return bool(
+        re.search(r"(?i:name|sample|title|description|code|accession|gsm|(?<![a-z])id(?![a-z]))|[a-z]I[Dd]", title)
+    )
+
+
 def find_column(titles: Sequence[str], *spellings: str) -> str | None:
     """The column that the earliest spelling names, in any case or punctuation."""
     for spelling in spellings:

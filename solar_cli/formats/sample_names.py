@@ -4,9 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.formats.cells import find_column, squashed
+from solar_cli.formats.cells import find_column, is_id_title, squashed
 from solar_cli.formats.sheets import Sheet
 
 SENTRIX = re.compile(r"(?<!\d)(\d{9,13})[_.\s-]?(R\d\dC\d\d)", re.I)
@@ -37,8 +38,8 @@ def _gsm(text: str) -> str | None:
 
 
 def _tokens(text: str) -> tuple[str, ...]:
-    """``X007.a`` and ``7 A`` alike: R adds the X and the dot, and Excel drops the zeros."""
-    parts = re.findall(r"[^\W\d_]+|\d+|\+", re.sub(r"^X(?=\d)|(?<=\d)\.0$", "", text).casefold())
+    """``X007.a`` and ``7 A`` alike: R adds the X and the dot, and Excel drops the zeros. Signs count, as in CD34-."""
+    parts = re.findall(r"[^\W\d_]+|\d+|\+|-(?!\w)", re.sub(r"^X(?=\d)|(?<=\d)\.0$", "", text).casefold())
     return tuple(part.lstrip("0") or "0" if part.isdecimal() else part for part in parts)
 
 
@@ -82,12 +83,18 @@ def _match_inside(names: Sequence[str], cells: Sequence[str]) -> dict[str, int]:
     return rows if len(set(rows.values())) == len(rows) == min(len(names), len(cells)) else {}
 
 
-def _key_columns(sheet: Sheet, id_column: str | None) -> Sheet:
+def _key_columns(sheet: Sheet, names: Sequence[str], id_column: str | None) -> Sheet:
     titles = list(sheet)
     columns = dict(sheet)
-    slide, position = find_column(titles, *SLIDE_TITLES), find_column(titles, *POSITION_TITLES)
-    if slide and position:
+    slides, positions = ({find_column(titles, one) for one in own} - {None} for own in (SLIDE_TITLES, POSITION_TITLES))
+    for slide, position in product(sorted(map(str, slides)), sorted(map(str, positions))):
         columns[f"{slide} + {position}"] = [f"{a}_{b}" for a, b in zip(sheet[slide], sheet[position], strict=True)]
+    # In GEO a sample's name can be on any of its lines of description.
+    if len(lines := [sheet[title] for title in titles if re.fullmatch(r"description(_\d+)?", title)]) > 1:
+        wanted = set(map(_tokens, names))
+        columns["description"] = [
+            next((cell for cell in row if _tokens(cell) in wanted), row[0]) for row in zip(*lines, strict=True)
+        ]
     if id_column is None:
         return columns
     title = find_column(titles, id_column)
@@ -96,12 +103,12 @@ def _key_columns(sheet: Sheet, id_column: str | None) -> Sheet:
             f"No column '{id_column}' for --id-column.{suggestion(id_column, titles)} The columns: "
             f"{listing(titles, 40)}."
         )
-    return {name: cells for name, cells in columns.items() if name == title or (title == slide and name not in sheet)}
+    return {name: cells for name, cells in columns.items() if title in (name, name.partition(" + ")[0])}
 
 
 def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, what: object) -> Match:
     """Use the column that places the most names. ``what`` names the sheet in messages."""
-    columns = _key_columns(sheet, id_column)
+    columns = _key_columns(sheet, names, id_column)
     results = {
         title: _match_column(names, cells) for title, cells in columns.items() if len(set(cells)) > 1 or len(cells) < 3
     }
@@ -113,6 +120,7 @@ def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, wha
         raise SolarError(_why_no_match(names, columns, what))
     best = [title for title, (rows, repeated) in results.items() if len(rows) + len(repeated) == most]
     best = [title for title in best if not results[title][1]] or best
+    best = [title for title in best if is_id_title(title)] or best
     best = [title for title in best if squashed(title) in _ID_TITLES] or best
     title = max(best, key=lambda title: len(set(names) & set(columns[title])))
     rows, repeated = results[title]
@@ -125,11 +133,11 @@ def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, wha
             f"Columns '{title}' and '{rivals[0]}' of {what} both hold the sample names, on different rows. "
             "Choose with --id-column."
         )
-    is_counter = columns[title] in ([str(row + first) for row in range(len(columns[title]))] for first in (0, 1))
-    if id_column is None and is_counter and squashed(title) not in _ID_TITLES:
+    # Small numbers also match row numbers, wells and ages, by chance.
+    if id_column is None and all(name.isdecimal() and len(name) < 5 for name in rows) and not is_id_title(title):
         raise SolarError(
-            f"The sample names match only column '{title}' of {what}, which counts the rows. "
-            f"If those numbers are the names, give --id-column '{title}'."
+            f"The sample names are numbers, and match only column '{title}' of {what}, which may be chance. "
+            f"If it holds the names, give --id-column '{title}'."
         )
     return Match(title, rows, [name for name, row in rows.items() if columns[title][row] != name], is_inside_text)
 

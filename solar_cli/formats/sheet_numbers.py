@@ -21,6 +21,13 @@ def _marks(column: list[str]) -> set[str]:
     return {mark for mark, spelling in _SPELLINGS.items() if all(map(spelling.fullmatch, numbers))}
 
 
+def _is_id(title: str) -> bool:
+    """Such a column's 1.101 is a name. "Sample weight" is not one."""
+    return bool(
+        re.fullmatch(r"(?i:.*(?<![a-z])(id|name|code)|sample|subject|(sample|subject)(id|name))|.*[a-z]I[Dd]", title)
+    )
+
+
 def _plain(cell: str, mark: str) -> str:
     if not _SPELLINGS[mark].fullmatch(cell):
         return cell
@@ -30,11 +37,11 @@ def _plain(cell: str, mark: str) -> str:
 def with_plain_numbers(sheet: dict[str, list[str]], delimiter: str) -> dict[str, list[str]]:
     """A column such as ``1,200`` follows the sheet's other columns. With no evidence it stays text, which a stage
     that needs its numbers refuses."""
-    marks = {title: _marks(column) for title, column in sheet.items()}
+    marks = {title: _marks(column) for title, column in sheet.items() if not _is_id(title)}
     evidence = {mark for own in marks.values() if len(own) == 1 for mark in own}
     result = {}
     for title, column in sheet.items():
-        own = marks[title]
+        own = marks.get(title, set())
         if len(own) == 2 and len(evidence) == 1:
             own = evidence
         elif len(own) == 2 and not any("," in cell for cell in column):
@@ -43,7 +50,11 @@ def with_plain_numbers(sheet: dict[str, list[str]], delimiter: str) -> dict[str,
             own = {","}
         if len(own) == 1:
             column = [_plain(cell, *own) for cell in column]
-        elif not own and all(re.fullmatch(r"-?\d*[.,]?\d+", cell) or is_missing(cell) for cell in column):
+        elif (
+            title in marks
+            and not own
+            and all(re.fullmatch(r"-?\d*[.,]?\d+", cell) or is_missing(cell) for cell in column)
+        ):
             column = [cell.replace(",", ".") for cell in column]  # typed by hand, with both marks
         # pandas writes a column of IDs as floats once one is missing.
         result[title] = [

@@ -81,7 +81,9 @@ class TextFile:
     def _narrow_chunks(self, size: int, advance: Advance) -> Iterator[bytes]:
         kind = container(self.path)
         chunks = (
-            workbook_chunks(self.path, size) if kind == "workbook" else byte_chunks(self.path, size, advance, self.most)
+            workbook_chunks(self.path, size, self.warn)
+            if kind == "workbook"
+            else byte_chunks(self.path, size, advance, self.most)
         )
         first = next(chunks, b"")
         if wide := _wide_encoding(first):

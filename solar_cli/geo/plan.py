@@ -110,7 +110,11 @@ class Planner:
         own = [name for name in self._supplements if set(re.findall(r"GPL\d+", name)) <= {self.remote.platform}]
         results = [self._look_into(self._supplements[name]) for name in own if may_hold_values(name)]
         self.passed_over += [str(result) for result in results if isinstance(result, SolarError)]
-        return choose_supplements([result for result in results if isinstance(result, Supplement)], self._covered)
+        readable = [result for result in results if isinstance(result, Supplement)]
+        chosen = choose_supplements(readable, self._covered)
+        if others := [one.file.name for one in readable if one not in chosen]:
+            self.passed_over.append(f"{listing(others, 20)}; --file would choose among them.")
+        return chosen
 
     def _series_table(self) -> Plan | None:
         if self.remote.matrix is None or not self.remote.series.has_table:

@@ -18,7 +18,12 @@ _NOT_VALUES = re.compile(r"^filelist|readme|chara?r?ct|sample.?(sheet|info|key)|
 _RAW = re.compile(r"(un|non|not|pre)[_-]?(norm|proc)|raw", re.I)
 _SIGNALS = re.compile("signal|intensit|unmeth", re.I)
 _FINISHED = re.compile("norm|proc|beta|noob|bmiq|swan", re.I)
-_PART = re.compile(r"\d+[_-]?of[_-]?\d+|(part|chr|batch|set|plate)[_-]?(\d+|[XY])|[_-]?\d+(?=\.)", re.I)
+_DERIVED = re.compile(r"resid|adjust|signific|differential|subset|selected|(?<![a-z])(dm[pr]s?|top)(?![a-z])", re.I)
+_PART = re.compile(
+    r"autosom(es?|al)|sex[_-]?chr(omosomes?)?|chrXY|"
+    r"\d+[_-]?of[_-]?\d+|(part|chr|batch|set|plate)[_-]?(\d+|[XY])|[_-]?\d+(?=\.)",
+    re.I,
+)
 
 Covered = Callable[[Sequence[str]], int]
 """How many of the series' samples some column names stand for."""
@@ -29,6 +34,7 @@ class Supplement:
     file: RemoteFile
     source: BetaSource | None
     """Opened on the first lines; ``None`` for a format that has to be downloaded whole."""
+    first_probes: frozenset[str] = frozenset()
 
     @property
     def is_from_signals(self) -> bool:
@@ -48,7 +54,7 @@ class Supplement:
 
 
 def may_hold_values(name: str) -> bool:
-    return bool(_TABLE_NAME.search(name)) and not _NOT_VALUES.search(name)
+    return bool(_TABLE_NAME.search(name)) and ("beta" in name.casefold() or not _NOT_VALUES.search(name))
 
 
 def look_into(file: RemoteFile, client: Client, scratch: Path, reading: Reading) -> Supplement | SolarError:
@@ -67,9 +73,8 @@ def look_into(file: RemoteFile, client: Client, scratch: Path, reading: Reading)
     except SolarError as error:
         return SolarError(str(error).replace(str(head), file.name))
     words = re.split(r'[\s,;"]+', head.read_text(errors="replace")[: 1 << 20])
-    return (
-        Supplement(file, source) if source and any(map(is_probe, words)) else SolarError(f"{file.name} names no CpG.")
-    )
+    probes = frozenset(filter(is_probe, words))
+    return Supplement(file, source, probes) if source and probes else SolarError(f"{file.name} names no CpG.")
 
 
 def choose_supplements(found: Sequence[Supplement], covered: Covered) -> list[Supplement]:
@@ -80,6 +85,7 @@ def choose_supplements(found: Sequence[Supplement], covered: Covered) -> list[Su
         count = counts[one.file]
         is_unfinished = not _FINISHED.search(one.file.name)
         is_doubtful = one.source is None and is_unfinished and not one.is_from_signals
+        is_doubtful |= bool(_DERIVED.search(one.file.name))
         return (
             count == 0,
             is_doubtful,
@@ -99,13 +105,16 @@ def choose_supplements(found: Sequence[Supplement], covered: Covered) -> list[Su
             continue
         is_part = any(_PART.sub("", other.file.name) == _PART.sub("", one.file.name) for one in chosen)
         is_numbered = bool(re.search(r"\d+[_-]?of[_-]?\d+|part|chr", other.file.name, re.I))
+        has_other_cpgs = bool(other.first_probes) and all(
+            other.first_probes.isdisjoint(one.first_probes) for one in chosen
+        )
         names = [name for one in chosen if one.plane == other.plane for name in one.samples]
         is_new = bool(other.samples and chosen[0].samples) and set(names).isdisjoint(other.samples)
         if other.plane != chosen[0].plane and not names:
             adds = "betas" not in (other.plane, chosen[0].plane)
         else:  # other names may still be the same samples, as when one file has titles and another Sentrix IDs
             adds = is_new and covered(names + other.samples) > covered(names) + len(other.samples) / 2
-        if adds or (is_part and (is_numbered or is_new)):
+        if adds or (is_part and (is_numbered or is_new or has_other_cpgs)):
             chosen.append(other)
     everyone = {name for one in chosen for name in one.samples}
     p_values = [one for one in found if one.plane == "detection" and everyone.intersection(one.samples)]

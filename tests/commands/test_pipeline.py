@@ -52,6 +52,18 @@ def test_sheet_ages_and_annotation_can_come_later(solar, cohort, tmp_path):
     assert (solar.study / "methylation.h5").stat().st_mtime_ns == stored
 
 
+@pytest.mark.parametrize(
+    ("sheet", "first"),
+    [("id,age\nS000,6\n", 0.5), ("id,age_days\nS000,730.5\n", 2), ("id,age at exit\nS000,33\n", None)],
+)
+def test_an_added_sheet_changes_only_the_ages_that_it_gives(solar, cohort, tmp_path, sheet, first):
+    solar("import", *cohort.arguments, "--age-unit", "months")
+    (tmp_path / "more.csv").write_text(sheet)
+    solar("import", "--samples", tmp_path / "more.csv")
+    before = list(cohort.samples["age"] / 12)
+    assert_allclose(solar.samples()["age_years"].astype(float), [first or before[0], *before[1:]])
+
+
 def test_a_thin_clock_is_skipped_and_the_others_go_on(solar, cohort):
     cohort.betas = cohort.betas.drop(list(CLOCKS["hannum"].terms())[:15])
     solar("import", *cohort.write().arguments)

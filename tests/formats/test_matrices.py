@@ -94,6 +94,11 @@ FORMS = {
     .iloc[:, ::-1]
     .to_csv(index=False),
     "a total row": CSV + "Total,19.5,20.1,18.2\n",
+    "signals by initial": interleaved({"{}_U": UNMETHYLATED, "{}_M": METHYLATED}).to_csv(),
+    "betas beside m-values and p-values": interleaved(
+        {"{}_beta": BETAS, "{}_M": np.log2(BETAS), "{}_P": ZEROS}
+    ).to_csv(),
+    "summary columns": BETAS.assign(mean=0.5, SD=0.1, logFC=-0.3).to_csv(),
     "signal a and b": interleaved({"{}.Signal_A": UNMETHYLATED, "{}.Signal_B": METHYLATED}).to_csv(),
     "signal named first": interleaved({"Unmethylated_{}": UNMETHYLATED, "Methylated_{}": METHYLATED}).to_csv(),
 }
@@ -161,6 +166,8 @@ def test_betas_a_little_out_of_range_are_kept(read):
 def test_samples_named_like_roles_stay_samples(read):
     table = BETAS.set_axis(["meth_01", "Unmethylated control", "IFN beta"], axis=1)
     assert_same(read(table.to_csv()), table)
+    table = BETAS.set_axis(["Pos", "Pos_M", "Pos_P"], axis=1)
+    assert_same(read(table.to_csv()), table)
 
 
 def test_epic_v2_replicates_are_averaged_across_blocks(read, monkeypatch):
@@ -180,7 +187,7 @@ def test_several_files(read):
         )
     )
     assert_same(
-        read(BETAS.to_csv(), (ZEROS + (BETAS > 0.9)).to_csv(), names=["b.csv", "detection_p.csv"]),
+        read(BETAS.to_csv(), (ZEROS + 0.005 + (BETAS > 0.9) / 2).to_csv(), names=["b.csv", "detection_p.csv"]),
         BETAS.mask(BETAS > 0.9),
     )
     assert "Repeated sample names" in read(CSV, CSV, code=1)

@@ -68,7 +68,15 @@ def test_workbook_keeps_sentrix_ids_whole(tmp_path):
     with pd.ExcelWriter(tmp_path / "sheet.xlsx") as writer:
         pd.DataFrame({"Notes": ["none"]}).to_excel(writer, sheet_name="notes", index=False)
         TABLE.astype({"age": float, "slide": float}).to_excel(writer, sheet_name="samples", index=False, startrow=2)
-    assert read_sheet(tmp_path / "sheet.xlsx") == SHEET
+        writer.sheets["samples"].merge_cells("C4:C6")
+    warnings = []
+    assert read_sheet(tmp_path / "sheet.xlsx", warn=warnings.append) == SHEET
+    assert "'samples', is read, and not 'notes'" in warnings[0]
+
+
+def test_ids_are_never_taken_for_numbers(tmp_path):
+    (tmp_path / "sheet").write_text("id;age\n1.101;3,5\n1.102;4\n")
+    assert read_sheet(tmp_path / "sheet") == {"id": ["1.101", "1.102"], "age": ["3.5", "4"]}
 
 
 def test_a_guessed_code_page_is_said_and_can_be_named(tmp_path):
@@ -140,7 +148,9 @@ def test_samples_are_joined_by_name(names):
     [
         (["SAMPLE 1", "SAMPLE 2"], GEO, "never joined by position"),
         (["S1", "S2", "S3"], {"title": ["blood S0", "blood S1", "blood S2"]}, "never joined by position"),
-        (["1", "2", "3"], {"row": ["1", "2", "3"], "x": ["a", "b", "c"]}, "counts the rows"),
+        (["1", "2", "3"], {"row": ["1", "2", "3"], "x": ["a", "b", "c"]}, "may be chance"),
+        (["1", "2"], {"title": ["buccal 1", "buccal 2"], "well": ["2", "1"]}, "may be chance"),
+        (["P1.", "P1..1"], {"id": ["P1+", "P1-"]}, "never joined by position"),
         (["a", "b"], {"x": ["a", "b"], "y": ["b", "a"]}, "--id-column"),
         (["a", "b"], {"x": ["a", "b", "a"]}, "Repeated sample names"),
         (["201496860008_R01C01"], {"Sentrix_ID": ["2.01497E+11"], "Sentrix_Position": ["R01C01"]}, "Excel has rounded"),
@@ -149,6 +159,13 @@ def test_samples_are_joined_by_name(names):
 def test_doubtful_joins_are_refused(names, sheet, message):
     with pytest.raises(SolarError, match=message):
         match_samples(names, sheet, None, "sheet")
+
+
+def test_names_on_any_line_of_description_or_in_any_pair_of_columns():
+    described = {"description": ["Replicate", "S2"], "description_2": ["S1", ""]}
+    assert match_samples(["S2", "S1"], described, None, "").rows == {"S2": 1, "S1": 0}
+    plate = {"Slide": ["1", "1"], "Position": ["A1", "A2"]} | GEO
+    assert match_samples(["201496860008_R02C01"], plate, None, "").rows == {"201496860008_R02C01": 1}
 
 
 def test_similar_names_stay_apart():
@@ -166,6 +183,10 @@ def test_similar_names_stay_apart():
             for title in ("age", "AGE", "age (y)", "age (yrs)", "age (years)", "ageatrecruitment", "age_sampling")
         ),
         ("age at collection months", "9", 0.75),
+        ("age_Y4 (months)", "48", 4),
+        ("age at 6 month visit (years)", "2", 2),
+        ("age_w1", "30", 30),
+        ("Day 1 age", "30", 30),
         ("AgeMonths", "9", 0.75),
         ("age at diagnosis (days)", "730.5", 2),
         ("age", "9 months", 0.75),
@@ -193,6 +214,9 @@ def test_ages(title, cell, years):
         "ageaccelerationresidual",
         "ageGroup",
         "DNAmAge",
+        "age at delivery",
+        "age of mum",
+        "age_pcw",
     ],
 )
 def test_not_ages(title):
@@ -207,7 +231,7 @@ def test_several_age_columns():
 
 
 def test_doubtful_ages_are_said():
-    assert "'>89'" in find_ages({"age": ["30", "40", ">89"]}, None, None)[1][0]
+    assert "'>89'" in find_ages({"age": ["30", "40", ">89"]}, None, None)[1][-1]
     assert "--age-unit" in find_ages({"age": ["300"]}, None, None)[1][0]
     assert "--age-column 'timepoint'" in find_ages({"timepoint": ["M3", "M48"]}, None, None)[1][0]
     with pytest.raises(SolarError, match="contradicts"):

@@ -107,6 +107,18 @@ def test_split_processed_files_beat_raw_ones(solar, server, series, fetch):
     assert "has no table" in fetch("--source", "table", code=1).err
 
 
+@pytest.mark.parametrize("names", [("processed_1", "processed_2"), ("betas_autosomes", "betas_sex_chromosomes")])
+def test_files_split_by_cpg_are_joined_and_derived_ones_are_passed_over(solar, server, series, fetch, names):
+    betas = series.by_sentrix(series.betas)
+    series.add_supplement(f"{names[0]}.csv.gz", betas.iloc[:1500]).add_supplement(
+        f"{names[1]}.csv.gz", betas.iloc[1500:]
+    )
+    series.add_supplement("processed_residuals.csv.gz", betas / 3).add_supplement("processed_pvals.csv.gz", betas / 200)
+    series.serve(server)
+    assert "Passed over: GSE254135_processed_residuals.csv.gz" in fetch().err
+    assert_imported(solar, series)
+
+
 def test_archive_members_stay_inside_the_study(solar, server, series, fetch, tmp_path):
     series.add_idats(archive=True, extra_members=["../../../", f"{tmp_path}/", "..\\..\\"]).serve(server)
     fetch()

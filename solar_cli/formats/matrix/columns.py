@@ -35,8 +35,12 @@ _PREFIXES = {role: re.compile(rf"(?:{words}){_BETWEEN}(.+)", re.I) for role, wor
 _ANNOTATION = re.compile(
     r"index|unnamed\d+|indexlevel\d+|chr|chrom(osome)?(36)?|mapinfo|pos(ition)?|start|end|strand|coordinate36|genomebuild"
     r"|(probeid|address)[ab](id)?|ilmnid|name|targetid|gene(s|symbol|name)?|symbol|ucsc.*|relationto.*|probesnps(10)?|snp"
-    r"|dista?n?a?n?ce|minorallelefrequency|randomloci|phantom|enhancer|hmmisland|dmr|dhs|methyl27loci|regulatoryfeature.*"
+    r"|dista?n?a?n?ce|randomloci|phantom|enhancer|hmmisland|dmr|dhs|methyl27loci|regulatoryfeature.*"
 )
+_STATISTIC = re.compile(
+    r"(row)?(mean|median|sd|std|stdev|var|variance)|logfc|deltabeta|fdr|adjpval|minorallelefrequency"
+)
+_INITIAL = re.compile(r"(.+)[\s._-]([pmu])", re.I)
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,15 @@ def _role(title: str, cells: Sequence[str]) -> tuple[str, str]:
         values = rough_values(cells) if role in ("methylated", "unmethylated", "extra") else []
         if not values or max(values) > 1.5:
             return role, found[1]
+    # One letter could as well mean male or paternal, so only the values can say.
+    if (found := _INITIAL.fullmatch(title)) and (values := rough_values(cells)):
+        letter, typical = found[2].lower(), np.median(values)
+        if letter == "p" and len(values) >= 10 and 0 <= typical < 0.01:
+            return "detection", found[1]
+        if letter != "p" and typical > 120:
+            return "methylated" if letter == "m" else "unmethylated", found[1]
+        if letter == "m" and min(values) < -0.5:
+            return "m-values", found[1]
     return "plain", title
 
 
@@ -105,15 +118,26 @@ def classify_columns(
         if index == probe_column:
             continue
         cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
+        has_fractions = any(looks_numeric(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
         is_text = 2 * sum(map(looks_numeric, cells)) < len(cells)
-        is_row_number = index < probe_column and not any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
-        is_row_number = is_row_number and _role(title, cells)[0] == "plain"
-        if is_text or is_row_number or _ANNOTATION.fullmatch(squashed(title)):
+        is_row_number = index < probe_column and not has_fractions and _role(title, cells)[0] == "plain"
+        # Fractions make a column a sample, even one called "Pos" or one full of "failed".
+        is_annotation = not has_fractions and (is_text or _ANNOTATION.fullmatch(squashed(title)))
+        if is_row_number or is_annotation or _STATISTIC.fullmatch(squashed(title)):
             ignored += [title] if title and not is_row_number else []
         elif title:
             found.append((index, *_role(title, cells)))
         elif cells:
             raise SolarError(f"{path}: column {index + 1} has values and no title. Give it its sample's name.")
+    with_betas = {name for _, role, name in found if role in ("plain", "betas")}
+    found = [
+        (index, role, name)
+        if role != "m-values"
+        else (index, "extra", name)
+        if name in with_betas
+        else (index, "plain", header[index])
+        for index, role, name in found
+    ]
     if any(role == "plain" for _, role, _ in found) and not any(role == "detection" for _, role, _ in found):
         # Among plain names, "IFN beta" is a sample.
         found = [
@@ -199,12 +223,12 @@ def _plane(samples: list[SampleColumns], rows: Sequence[Sequence[str]], path: Pa
     columns = [sample.columns["betas"] for sample in samples[:50]]
     values = np.array(rough_values([row[index] for row in rows for index in columns if index < len(row)]) or [0.5])
     for plane in planes:
-        fits = np.mean(np.abs(values) < 1e-3) > 0.5 if plane == "detection" else np.median(values) > 100
+        fits = 0 <= np.median(values) < 0.05 if plane == "detection" else np.median(values) > 100
         if fits and re.search(_WORDS[plane], path.name, re.I):
             return plane
-    if len(values) >= 100 and np.mean(np.abs(values) < 1e-8) > 0.9:
+    if len(values) >= 100 and np.quantile(np.abs(values), 0.9) < 0.01:
         raise SolarError(
-            f"Nearly all of the first values in {path} are zero, as in detection p-values. "
+            f"Nearly all of the first values in {path} are about zero, as in detection p-values. "
             "If they are p-values, put 'pval' in the file's name. If they are betas, give --values beta."
         )
     return "betas"

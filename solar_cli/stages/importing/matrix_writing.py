@@ -76,7 +76,10 @@ def _spool(
 def _write(stage: Stage, spool: Spool, kept: Bools, table: SampleTable, *, simulated: bool) -> _Quality:
     n = len(table.names)
     if not kept.any() or n == 0:
-        raise SolarError("No CpG or no sample is left with values. Check the files, --detection-p and --drop-poor.")
+        raise SolarError(
+            "No CpG or no sample is left with values. Check the files, --detection-p and --drop-poor; "
+            "with `solar fetch`, try another --source."
+        )
     quality = _Quality([], np.zeros(n, np.int64), np.zeros(n), np.zeros(len(_HISTOGRAM_EDGES) - 1, np.int64))
     cpgs = _fixed_width(spool.probes.filter(pa.array(kept)))
     with stage.feedback.progress("Writing", len(cpgs)) as advance:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.formats.annotation import read_annotation
+from solar_cli.formats.cells import find_column, number
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.matrix.source import Reading
 from solar_cli.settings.data import MATRIX_OPTIONS, ImportSettings, ReadingSettings
@@ -128,17 +129,27 @@ def _amended_samples(stage: Stage, store: Store, changes: ReadingSettings) -> Sa
     ages = table.columns.get("age_years", [])
     if "age_years" not in before:
         table.columns.pop("age_years", None)
+    kept = {}
     if changes.samples:
         sheet = read_as_sheet(changes.samples, Reading(changes, stage.warn))
-        attach(table, sheet, changes.id_column, changes.samples.name, stage.warn)
+        covered = attach(table, sheet, changes.id_column, changes.samples.name, stage.warn)
         column = column or age_column_of(sheet, changes.age_unit)
+        if column and find_column(list(sheet), column):
+            kept = {
+                row: age
+                for row, cell in enumerate(ages)
+                if cell and not covered[row] and (age := number(cell)) is not None
+            }
     if any(ages) and not (column or changes.age_unit):
         table.columns = {"sample_id": table.ids, "age_years": ages} | table.columns
         return table
     column = column or (before[0] if len(before) == 1 else None)
-    if ([column] != before or changes.samples) and not changes.age_unit:
-        stage.record.settings["age_unit"] = None  # the unit given for other values says nothing of these
-    set_ages(table, column, changes.age_unit or stage.record.settings.get("age_unit"), stage.warn)
+    if [column] != before and not changes.age_unit:
+        stage.record.settings["age_unit"] = None  # the unit given for another column says nothing of this one
+    unit = stage.record.settings.get("age_unit")
+    if unit and changes.samples and not changes.age_unit:
+        stage.warn(f"The new ages are taken to be {unit}, as the old ones were. If they are not, give --age-unit too.")
+    set_ages(table, column, unit, stage.warn, kept)
     return table
 
 

@@ -1,12 +1,12 @@
 """Building samples.csv: who is in, under which name, with which columns and ages."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isnan
 from typing import Any
 
 from solar_cli.errors import SolarError, counted, listing
-from solar_cli.formats.ages import Ages, find_ages, is_age_title
+from solar_cli.formats.ages import Ages, find_ages, is_age_at_sampling
 from solar_cli.formats.cells import number
 from solar_cli.formats.geo_metadata import Series
 from solar_cli.formats.sample_names import GSM, Match, match_samples
@@ -65,7 +65,7 @@ class SampleTable:
                 f"Check that {name} is '{sheet[match.column][row]}'."
             )
         used = set(match.rows.values())
-        labels = sheet.get(match.column) or next(iter(sheet.values()))
+        labels = sheet.get("geo_accession") or sheet.get(match.column) or next(iter(sheet.values()))
         if unused := [labels[row] or f"row {row + 1}" for row in range(row_count(sheet)) if row not in used]:
             warn(f"Left out {counted(len(unused), 'row')} of {what} with no values in the matrix: {listing(unused)}.")
 
@@ -77,8 +77,8 @@ def _join(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, wa
     table.absorb(sheet, [match.rows[name] for name in table.names])
 
 
-def attach(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, warn: Warn) -> None:
-    """Add a sheet to samples that are already in. It may know them by any of their names, and may lack some."""
+def attach(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, warn: Warn) -> list[bool]:
+    """Add a sheet to samples that are already in, and tell which it covers. It may know them by any of their names."""
     aliases = [
         table.columns.get(title) for title in ("sample_id", "matrix_name", "sheet_sample_id", "sentrix", "title")
     ]
@@ -95,6 +95,7 @@ def attach(table: SampleTable, sheet: Sheet, id_column: str | None, what: str, w
     table.absorb(sheet, [match.rows.get(name) for name in names])
     if absent := [own for own, name in zip(table.ids, names, strict=True) if name not in match.rows]:
         warn(f"{what} has no row for {counted(len(absent), 'sample')}, which stay in the study: {listing(absent)}.")
+    return [name in match.rows for name in names]
 
 
 def _join_series(
@@ -142,20 +143,31 @@ def build_sample_table(
         _join_series(table, series, sheet, settings, warn)
     elif sheet:
         _join(table, sheet, settings.id_column, settings.samples.name if settings.samples else "the sample sheet", warn)
-    column = settings.age_column or (age_column_of(sheet, settings.age_unit) if series and sheet else None)
-    set_ages(table, column, settings.age_unit, warn)
+    own = age_column_of(sheet, settings.age_unit) if series and sheet else None
+    set_ages(
+        table,
+        settings.age_column or (own if own and all(table.columns.get(own, [""])) else None),
+        settings.age_unit,
+        warn,
+    )
     return table
 
 
 def age_column_of(sheet: Sheet, unit: str | None) -> str | None:
-    """The age column of an added sheet, which outranks any that the samples had."""
-    ages = find_ages(sheet, None, unit)[0] if any(map(is_age_title, sheet)) else None
+    """An added sheet's age column, if its title is plain enough to outrank the ages that the samples had."""
+    plain = {title: cells for title, cells in sheet.items() if is_age_at_sampling(title)}
+    ages = find_ages(plain, None, unit)[0] if plain else None
     return ages.columns[0] if ages else None
 
 
-def set_ages(table: SampleTable, column: str | None, unit: str | None, warn: Warn) -> None:
-    """Put age_years second. The column that it comes from stays as it was, so the unit can be corrected later."""
-    ages, warnings = find_ages(table.columns, column, unit)
+def set_ages(
+    table: SampleTable, column: str | None, unit: str | None, warn: Warn, kept: Mapping[int, float] | None = None
+) -> None:
+    """Put age_years second. The column that it comes from stays as it was, so the unit can be corrected later.
+
+    ``kept`` gives the rows whose age stands as it is.
+    """
+    ages, warnings = find_ages(table.columns, column, unit, kept)
     for text in warnings:
         warn(text)
     years = ["" if isnan(value) else repr(value) for value in ages.years] if ages else [""] * len(table.ids)
