@@ -1,5 +1,6 @@
 """SOLAR as a scikit-learn estimator."""
 
+import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from solar_cli.model.blocks import ArraySource, View
 from solar_cli.model.compute import Compute
 from solar_cli.model.gram import compute_gram
 from solar_cli.model.loadings import cpg_weights
+from solar_cli.model.objective import shrinkage_warning
 from solar_cli.model.prediction import project_samples
 from solar_cli.model.problem import Problem
 from solar_cli.model.ranking import relative, relative_importance
@@ -70,7 +72,12 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         parameters = self.get_params()
         state = parameters.pop("random_state")
         seed = state if isinstance(state, int) else int(check_random_state(state).randint(2**31))
-        return ModelSettings(alpha=parameters.pop("outcome_weight"), seed=seed, **parameters)
+        try:
+            return ModelSettings(alpha=parameters.pop("outcome_weight"), seed=seed, **parameters)
+        except SolarError as error:  # by the parameter's name, and not the flag's
+            flag, _, rest = str(error).partition(" ")
+            name = {"--alpha": "outcome_weight", "--seed": "random_state"}.get(flag, flag[2:].replace("-", "_"))
+            raise SolarError(f"{name} {rest}") from None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         settings = self._settings()
@@ -84,6 +91,11 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         samples = SampleMap(problem.covariates)
         solution = solve(samples.kernel(gram), samples.apply(outcome), settings)
         weights = cpg_weights(problem, samples, solution, compute, is_guided=self.method == "guided")
+
+        if self.method == "solar" and (warning := shrinkage_warning(solution.objective.effect_shrinkage)):
+            warnings.warn(warning, stacklevel=2)
+        if self.rank and solution.rank < self.rank:
+            warnings.warn(f"The data allow rank {solution.rank}, not {self.rank}.", stacklevel=2)
 
         def for_every_cpg(found: Floats) -> Floats:
             whole = np.zeros((source.n_cpgs, *found.shape[1:]), found.dtype)  # a CpG with no value weighs nothing

@@ -13,6 +13,15 @@ EFFECT_PRIOR = 25.0  # g²
 _PENALTY_EXPONENT = 2 / 3  # ζ
 
 
+def shrinkage_warning(shrinkage: float) -> str | None:
+    if shrinkage >= 0.5:
+        return None
+    return (
+        f"The paper's prior suits an outcome with an SD under 5. This one's is larger, so β and the predictions shrink "
+        f"to {shrinkage:.0%} of their size: R² suffers, r and the ranking do not. To predict, use the guided method."
+    )
+
+
 @dataclass(frozen=True)
 class Objective:
     n_samples: int

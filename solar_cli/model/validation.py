@@ -29,19 +29,19 @@ class HeldOut:
     observed: Floats
     """With covariates, what is left of the outcome after them, so that they earn the model no credit."""
     predicted: dict[str, Floats]
-    training_means: Floats
 
     def accuracy(self, method: str, outcome: int = 0) -> dict[str, float]:
-        """The correlation is taken about each fold's training mean. Those means run against the held-out values,
-        which would pull a weak or strongly shrunk prediction's correlation down."""
-        observed, predicted, means = (
-            self.observed[outcome],
-            self.predicted[method][outcome],
-            self.training_means[outcome],
-        )
-        return accuracy(observed, predicted) | {
-            "correlation": accuracy(observed - means, predicted - means)["correlation"]
-        }
+        """The correlation is within folds, where they are large enough. Each fold's predictions centre on its own
+        training mean, which would otherwise pull a weak or strongly shrunk prediction's correlation down."""
+        observed, predicted = self.observed[outcome], self.predicted[method][outcome]
+        figures, sizes = accuracy(observed, predicted), np.bincount(self.folds - 1)
+        if sizes.min() >= 5:
+            within = (
+                values - (np.bincount(self.folds - 1, values) / sizes)[self.folds - 1]
+                for values in (observed, predicted)
+            )
+            figures["correlation"] = accuracy(*within)["correlation"]
+        return figures
 
 
 def k_folds(groups: Ints, count: int, random: np.random.Generator) -> list[Ints]:
@@ -106,7 +106,7 @@ def held_out(
 ) -> HeldOut:
     """With ``refill``, CpGs that have missing values or are standardised are read again for each fold."""
     settings = replace(settings, solver="exact")
-    observed, means = np.zeros(outcomes.shape), np.zeros(outcomes.shape)
+    observed = np.zeros(outcomes.shape)
     predicted: dict[str, Floats] = {method: np.zeros(outcomes.shape) for method in methods}
     folds = np.zeros(outcomes.shape[1], int)
     for number, test in enumerate(tests, 1):
@@ -114,7 +114,10 @@ def held_out(
         trains = ~np.isin(np.arange(len(folds)), test)
         samples = SampleMap(problem.covariates, np.flatnonzero(trains))
         require_variation(
-            outcomes[0], samples, f"the training part of fold {number}", "Use more folds or fewer covariates."
+            outcomes[0],
+            samples,
+            f"the training part of fold {number}",
+            "It takes more samples, more cases of a rare outcome, or fewer covariates.",
         )
         gram = problem.gram
         if refill:
@@ -123,7 +126,7 @@ def held_out(
         kernel.spectrum()
         with blas_threads(1):  # the products are too small to share
             for index, outcome in enumerate(outcomes):
-                mean = means[index, test] = outcome[trains].mean()
+                mean = outcome[trains].mean()
                 observed[index, test] = samples.held_out(outcome, test) + mean
                 weights = np.zeros((len(samples.rows), len(methods)))
                 if has_variation(outcome, samples):
@@ -135,7 +138,7 @@ def held_out(
                 advance(1)
     rows = np.flatnonzero(folds)
     predicted = {name: values[:, rows] for name, values in predicted.items()}
-    return HeldOut(rows, folds[rows], observed[:, rows], predicted, means[:, rows])
+    return HeldOut(rows, folds[rows], observed[:, rows], predicted)
 
 
 def accuracy(observed: Floats, predicted: Floats) -> dict[str, float]:

@@ -119,7 +119,7 @@ def factor_charts(fit: FitResults, ages: pd.Series) -> Iterator[Chart]:
     if figures and figures["correlation"] is not None:
         kind, r = "Held-out" if fit.is_guided else "Fitted", figures["correlation"]
         caption = (
-            "Each sample is predicted by a fit that did not see it."
+            "Each sample is predicted by a fit that did not see it; r is within folds."
             if fit.is_guided
             else "In-sample, so it flatters the fit."
         )

@@ -35,11 +35,16 @@ def fit_findings(fit: FitResults) -> list[str]:
         f"{counted(summary['rank'], 'factor')}."
     )
     if not fit.is_guided and summary["angle_to_pca_degrees"] < 1:
-        text += " It is PCA in all but name: the outcome only weights the CpG ranking."
+        role = "only weights" if summary["rank"] > 1 else "has no part in"
+        text += f" It is PCA in all but name: the outcome {role} the CpG ranking."
     sentences = [_marked(text, steps["fit"])]
 
-    held = steps["validate"].found.get("methods", {}).get(summary["method"])
+    checked = steps["validate"].found
+    held = checked["methods"][summary["method"]] if checked.get("rank") == summary["rank"] else None
+    if held and "ungrouped" in checked and "held_out" in summary:  # the fit's own folds did keep subjects apart
+        held = None
     source = steps["validate"] if held else steps["fit"]
+    caveat = " That is flattered: subjects were on both sides." if held and "ungrouped" in checked else ""
     held = held or summary.get("held_out")
     if held and held["r2"] is not None:
         p_value = f", permutation p = {held['p_value']:.3g}" if "p_value" in held else ""
@@ -51,11 +56,12 @@ def fit_findings(fit: FitResults) -> list[str]:
         if not fit.is_guided and summary["tau2"] > EFFECT_PRIOR and held["r2"] >= 0.005:
             skill += ", its predictions being shrunk by the paper's prior"
         sentences.append(
-            _marked(f"On held-out samples it {skill} (r = {held['correlation'] or 0:.2f}{p_value}).", source)
+            _marked(f"On held-out samples it {skill} (r = {held['correlation'] or 0:.2f}{p_value}).{caveat}", source)
         )
     elif "in_sample" in summary:
         sentences.append(
-            f"In-sample r is {summary['in_sample']['correlation']:.2f}; it has not been tested on held-out samples."
+            f"In-sample r is {summary['in_sample']['correlation']:.2f}; "
+            "this rank has not been tested on held-out samples."
         )
 
     if (cpgs := fit.tables.get("cpgs")) is not None and len(cpgs):

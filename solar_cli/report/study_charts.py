@@ -126,7 +126,9 @@ def clock_charts(results: Results) -> Iterator[Chart]:
             f"dnam_age_{name}", f"{title} DNAm age", f"The mean is {table[name].mean():.1f} years.{marks}", draw
         )
     residuals = {
-        name: table[f"{name}_residual"].to_numpy(float) for name in names if table[f"{name}_residual"].notna().any()
+        name: table[f"{name}_residual"].to_numpy(float)
+        for name in names
+        if f"{name}_residual" in table.dropna(axis=1, how="all")
     }
     for name, values in residuals.items():
         title = CLOCKS[name].title

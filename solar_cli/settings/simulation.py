@@ -43,5 +43,7 @@ class SimulationSettings(Settings):
             or not 1 <= min(self.ranks) <= max(self.ranks) <= min(map(min, self.sizes)) // 2
         ):
             raise UsageError("n and p must be at least 20, and each rank from 1 to half of them.")
+        if self.split < 1 and any(n - round(self.split * n) < 3 for n, _ in self.sizes):
+            raise UsageError("--split leaves fewer than 3 test samples. Lower it, or give 1 for no test part.")
         if not all(0 < value < inf for pair in self.signals for value in pair):
             raise UsageError("Both signal-to-noise ratios must be above 0.")

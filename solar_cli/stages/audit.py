@@ -78,7 +78,7 @@ def audit_fit(fit: SavedFit, data: SampleData) -> None:
             stage.output(fit.file("audit.csv")), ("factor", "covariate", "r2", "p_value", "n_samples", "df"), table
         )
         _warn_of_factors(stage, fit, data, tested, np.corrcoef(columns.T)[-1] ** 2)
-        _warn_of_sex_chromosomes(stage, fit, data)
+        _warn_of_sex_chromosomes(stage, fit, data, "sex" in tested and tested["sex"].r2[-1] < 0.999)
         _check_stated_sex(stage, fit, data, rows)
         if not stage.record.warnings:
             fit.study.feedback.say(f"Audit: no factor mostly follows any of {counted(len(tested), 'covariate')}.")
@@ -107,6 +107,7 @@ def _warn_of_factors(
         name: result
         for name, result in tested.items()
         if name != subject and not is_subject_title(name) and name != fit.summary["outcome"]
+        if result.r2[-1] < 0.999
         if name == "sex" or name.startswith("cell_") or result.r2[-1] < 0.8 or name in ("slide", "position")
     }
     stage.findings["followed"] = []
@@ -127,7 +128,7 @@ def _warn_of_factors(
         stage.warn(_followed_sentence(fit, stage.findings["followed"]))
 
 
-def _warn_of_sex_chromosomes(stage: Stage, fit: SavedFit, data: SampleData) -> None:
+def _warn_of_sex_chromosomes(stage: Stage, fit: SavedFit, data: SampleData, can_adjust: bool) -> None:
     if data.sex_linked is None:
         return
     is_linked = np.logical_or(*data.sex_linked)[fit.model.rows]
@@ -135,7 +136,9 @@ def _warn_of_sex_chromosomes(stage: Stage, fit: SavedFit, data: SampleData) -> N
     stage.findings["top_on_sex_chromosomes"] = [int(top.sum()), len(top)]
     for size in (min(size, len(top)) for size in _TOP_SIZES):
         if top[:size].mean() > MOSTLY:
-            remedy = "--exclude sex" + ("" if "sex" in fit.summary["adjusted_for"] else " or --adjust sex")
+            remedy = "--exclude sex" + (
+                " or --adjust sex" if can_adjust and "sex" not in fit.summary["adjusted_for"] else ""
+            )
             stage.warn(
                 f"{top[:size].sum()} of the top {size} CpGs lie on X or Y (against {is_linked.mean():.1%} of all), "
                 f"so the ranking mostly reflects sex. Fit with {remedy}."

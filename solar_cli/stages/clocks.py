@@ -49,6 +49,9 @@ def _score(stage: Stage, store: Store, clocks: list[Clock], settings: ClockSetti
     data = SampleData(stage.study, store)
     ages = data.ages()
     covariates = data.covariates(settings.adjust, "--adjust")
+    if any(one.name == "age_years" and one.levels is None for one in covariates):
+        stage.feedback.note("A residual is always adjusted for age, so --adjust age adds nothing.")
+        covariates = [one for one in covariates if one.name != "age_years"]
     if covariates and np.isnan(ages).all():
         raise SolarError(f"--adjust changes the age residuals, and the samples have no ages. {ADD_AGES}.")
     design = design_matrix(covariates, store.n_samples)
@@ -77,6 +80,16 @@ def _score(stage: Stage, store: Store, clocks: list[Clock], settings: ClockSetti
             "negative": int((result.ages < 0).sum()),
             "residual_sd": None if residuals is None else float(np.nanstd(residuals, ddof=1)),
         }
+    earlier = stage.study.record("clocks")
+    if gone := [
+        name
+        for name, one in (earlier.findings["clocks"] if earlier else {}).items()
+        if one["computed"] and name not in found
+    ]:
+        stage.feedback.warn(
+            f"{layout.CLOCKS} no longer has {listing(gone)}, so fits to them are stale. To keep them, "
+            "add them to --clocks."
+        )
     stage.findings["clocks"] = found
     rows = zip(store.samples, *(values.tolist() for values in columns.values()), strict=True)
     write_rows(stage.output(layout.CLOCKS), ("sample_id", *columns), rows)

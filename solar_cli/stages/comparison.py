@@ -91,5 +91,9 @@ def _compare_factors(stage: Stage, folder: str, first: SavedFit, second: SavedFi
     best = np.abs(correlations).argmax(axis=1)
     table = [(str(a + 1), str(b + 1), f"{abs(correlations[a, b]):.4f}") for a, b in enumerate(best)]
     stage.feedback.table((f"factor of {first.name}", f"closest of {second.name}", "|r|"), table)
-    verdict = " They are the same factors, so the rankings differ only in how they weight them." if angle < 1 else ""
+    verdict = ""
+    if angle < 1 and scores[0].shape == scores[1].shape:
+        verdict = " They are the same factors, so the rankings differ only in how they weight them."
+    elif angle < 1:
+        verdict = " The fit with more factors contains those of the other."
     stage.feedback.say(f"The largest angle between the two sets of factors is {angle:.2g}°.{verdict}")

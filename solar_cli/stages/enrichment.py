@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from solar_cli.arrays import Ints
 from solar_cli.enrichment import analysis
 from solar_cli.enrichment.gene_sets import gene_ontology, own_gene_sets
-from solar_cli.errors import SolarError, counted, listing
+from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.feedback import Feedback
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.cpg_lists import read_cpg_list
@@ -34,6 +34,7 @@ _SHOWN = 10
 def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, copy_to: Path | None = None) -> None:
     with study.writing():
         fit = open_fit(study, name)
+        study.refuse_as_output(copy_to)
         study.require(layout.ANNOTATION, ADD_ANNOTATION)
         study.require(fit.file(CPGS), fit.command("rank-cpgs", RankSettings()))
         with study.stage(fit.file("enrich"), fit.command("enrich", settings), settings) as stage:
@@ -41,6 +42,8 @@ def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, copy_to
             stage.uses_sources(filter(None, [settings.gene_sets]))
             annotation = load_annotation(study.path(layout.ANNOTATION), ["cpg", "genes"]).take(fit.model.rows)
             listed = read_sheet(study.path(fit.file(CPGS))).get("cpg", [])
+            if not listed:
+                raise SolarError(f"{study.path(fit.file(CPGS))} has no cpg column. Run `solar rank-cpgs` again.")
             ranked = study.record(fit.file("rank-cpgs"))
             if (
                 ranked and ranked.settings["top"] == len(listed) < settings.top
@@ -54,13 +57,17 @@ def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, copy_to
             if copy_to:
                 with replacing(copy_to) as temporary:
                     write_table(temporary, result.table)
-    study.feedback.say(f"Wrote {study.path(fit.file(ENRICHMENT))}. Next: solar report")
+    study.feedback.say(
+        f"Wrote {study.path(fit.file(ENRICHMENT))}{f' and {copy_to}' if copy_to else ''}. Next: solar report"
+    )
 
 
 def enrich_list(
     cpgs: Path, annotation_file: Path, out: Path, settings: EnrichSettings, top: int | None, feedback: Feedback
 ) -> None:
     """Any list of CpGs, with no study. The annotation says which CpGs were analysed."""
+    if out.resolve() in {path.resolve() for path in (cpgs, annotation_file, settings.gene_sets) if path}:
+        raise UsageError(f"--out would overwrite {out}, one of the inputs. Choose another name.")
     listed = read_cpg_list(cpgs)[:top]
     annotation = read_annotation(annotation_file)
     result = _test(annotation, _rows_of(listed, annotation, feedback.warn), settings, feedback, feedback.warn)

@@ -130,6 +130,7 @@ def _saved_model(
         "outcome_mean": problem.outcome.mean(),
         "clock": clock.name if clock else None,
         "method": settings.method,
+        "shrinkage": solution.objective.effect_shrinkage if settings.method == "solar" else 1.0,
         "covariates": [covariate.coding() for covariate in cohort.covariates],
         "simulated": store.simulated,
     }
@@ -197,10 +198,8 @@ def _observed_and_fitted(
         result = validation.held_out(
             problem, problem.outcome[None], tests, at_rank, refill=None, methods=("guided", "pcr")
         )
-    except SolarError:
-        stage.warn(
-            "There are too few samples for held-out figures, so nothing says whether this fit predicts anything."
-        )
+    except SolarError as error:
+        stage.warn(f"There are no held-out figures, so nothing says whether this fit predicts anything. {error}")
         return observed, np.full(len(observed), np.nan)
     observed, fitted = result.observed[0], result.predicted["guided"][0]
     figures = {name: value if value == value else None for name, value in result.accuracy("guided").items()}

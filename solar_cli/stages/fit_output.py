@@ -8,6 +8,7 @@ from solar_cli.arrays import Floats
 from solar_cli.errors import counted
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.model.annealer import Step
+from solar_cli.model.objective import shrinkage_warning
 from solar_cli.model.ranking import supervised_contributions
 from solar_cli.model.solver import Solution
 from solar_cli.settings.analysis import FitSettings
@@ -111,13 +112,15 @@ def say_fit(stage: Stage, cohort: Cohort, solution: Solution, settings: FitSetti
                 "Try --standardize, or the default method."
             )
     say(outcome_influence(found["angle_to_pca_degrees"], settings.method))
-    if settings.method == "solar" and (shrinkage := solution.objective.effect_shrinkage) < 0.5:
+    if settings.method == "solar" and (warning := shrinkage_warning(solution.objective.effect_shrinkage)):
+        stage.warn(warning)
+    if solution.rank == 1 and found["angle_to_pca_degrees"] < 1:
         stage.warn(
-            f"The paper's prior suits an outcome with an SD under 5. This one's is {found['tau2'] ** 0.5:.3g}, "
-            "so β and the "
-            f"predictions shrink to {shrinkage:.0%} of their size: R² suffers, r and the ranking do not. "
-            "To predict, use --method guided, or an outcome in larger units."
+            "With one factor there is nothing for the outcome to weight: the CpG ranking is the first principal "
+            "component's, and any outcome would give the same list. Use --method guided, or lower --c-kappa."
         )
+    if settings.seed and (settings.method, settings.solver) == ("solar", "exact"):
+        stage.feedback.note("--seed changed nothing: the exact solver draws no random numbers.")
     if found["rank_at_cap"]:
         remedy = (
             "Raise --max-rank, or raise --c-kappa."

@@ -40,7 +40,10 @@ def _clock_outcome(data: SampleData, clock: Clock) -> Outcome:
     if clock.name not in table:
         raise SolarError(_why_no_clock(study, clock))
     column = f"{clock.name}_residual"
-    values = np.array([number(cell) for cell in table.get(column, ())], float)
+    numbers = [number(cell) for cell in table.get(column, ())]
+    if None in numbers:
+        raise SolarError(f"{study.path(layout.CLOCKS)} has text in {column}. Run `{command}` again.")
+    values = np.array(numbers, float)
     if not np.isfinite(values).any():
         raise SolarError(
             f"The {clock.title} residual needs the ages of at least 3 samples. {ADD_AGES}; then run `solar clocks`."

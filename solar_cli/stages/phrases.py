@@ -28,7 +28,7 @@ def outcome_influence(angle: float, method: str) -> str:
         return f"{distance}: the outcome shaped them." if angle >= 10 else f"{distance}: the outcome changed little."
     if angle < 1:
         return (
-            f"{distance}, so this fit is PCA in all but name: the outcome only weights them in the ranking. "
+            f"{distance}, so this fit is PCA in all but name: the outcome can only weight them in the ranking. "
             "For factors that follow the outcome, use --method guided."
         )
     return f"{distance}: the outcome moved them {'a little' if angle < 10 else 'substantially'}."

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from solar_cli.config import Pipeline
-from solar_cli.errors import UsageError
+from solar_cli.errors import UsageError, listing
 from solar_cli.settings.analysis import NoSettings
 from solar_cli.settings.checks import Settings
 from solar_cli.settings.data import FetchSettings
@@ -30,6 +30,11 @@ def run_pipeline(study: Study, pipeline: Pipeline, *, force: bool = False, sched
     names = [fit_name(settings) for settings in pipeline.fits]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise UsageError(f"Two fits would both be called '{repeated[0]}'. Give one of them a name.")
+
+    known = {*names, *study.fit_names()}
+    for wanted in pipeline.comparisons:
+        if len(known) < 2 or not known.issuperset(wanted.fits):
+            raise UsageError(f"[compare] needs two of the study's fits, which are: {listing(sorted(known)) or 'none'}.")
 
     def step(key: str, label: str, settings: Settings, work: Callable[[], None]) -> None:
         is_audit = label.startswith("audit")  # a fit that has just run has audited itself

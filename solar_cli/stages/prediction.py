@@ -8,7 +8,10 @@ from solar_cli.arrays import Floats
 from solar_cli.clocks.residuals import correlation
 from solar_cli.errors import SolarError, counted, listing
 from solar_cli.formats.csv_text import write_rows
+from solar_cli.model.covariates import Covariate, design_matrix
+from solar_cli.model.objective import shrinkage_warning
 from solar_cli.model.prediction import project_samples
+from solar_cli.model.sample_map import SampleMap
 from solar_cli.settings.analysis import PredictSettings
 from solar_cli.stages.outcomes import find_outcome
 from solar_cli.stages.phrases import say_if_simulated
@@ -24,6 +27,7 @@ def predict_with_fit(
     target: Study, source: Study, name: str | None, settings: PredictSettings, copy_to: Path | None
 ) -> None:
     name = source.choose_fit(name)
+    source.refuse_as_output(copy_to)
     record = source.record(layout.in_fit(name, "fit"))
     if record and (stale := source.staleness(record)):  # a model stands by itself, so this is no reason to refuse
         source.feedback.warn(f"Fit '{name}' is stale ({stale.reason}), and is used as it was saved.")
@@ -41,6 +45,12 @@ def predict(target: Study, model_file: Path, settings: PredictSettings, copy_to:
     command = settings.command("predict", "--model", model_file)
     with target.stage(f"{layout.PREDICTIONS}/{name}", command, settings) as stage:
         store = target.open_store()
+        target.refuse_as_output(copy_to)
+        if (earlier := target.record(stage.record.key)) and str(model_file) not in earlier.sources:
+            stage.warn(
+                f"{output} came from another model ({listing(earlier.sources)}), and is replaced. "
+                "Keep copies with --out."
+            )
         say_if_simulated(target.feedback, store.simulated or model.about["simulated"])
         data = SampleData(target, store)
         rows = store.rows_of(model.cpgs)
@@ -95,16 +105,23 @@ def _check_coverage(stage: Stage, model: SavedModel, present: np.ndarray, settin
         stage.warn("Absent CpGs take their training mean, which pulls the predictions towards the training average.")
 
 
-def _covariate_offsets(stage: Stage, model: SavedModel, data: SampleData) -> Floats:
-    """What the covariates of an adjusted fit add to each sample's scores."""
-    parts: list[Floats] = [np.empty((data.store.n_samples, 0))]
+def _covariates(stage: Stage, model: SavedModel, data: SampleData) -> list[Covariate]:
+    found = []
     for coding in model.about["covariates"]:
         name = coding["name"]
         kind = "" if name == "sex" else ":categorical" if "levels" in coding else ":numeric"
         try:
-            columns = data.covariates([name + kind], "its covariate")[0].columns(coding)
+            found.append(data.covariates([name + kind], "its covariate")[0])
         except SolarError as error:
             raise SolarError(f"The model is adjusted for {name}, so {stage.study.root} needs it too. {error}") from None
+    return found
+
+
+def _covariate_offsets(stage: Stage, model: SavedModel, data: SampleData) -> Floats:
+    """What the covariates of an adjusted fit add to each sample's scores."""
+    parts: list[Floats] = [np.empty((data.store.n_samples, 0))]
+    for covariate, coding in zip(_covariates(stage, model, data), model.about["covariates"], strict=True):
+        name, columns = covariate.name, covariate.columns(coding)
         if unknown := int(np.isnan(columns).any(axis=1).sum()):
             stage.warn(
                 f"{name} is missing, or new to the model, for {counted(unknown, 'sample')}; "
@@ -122,6 +139,8 @@ def _say(stage: Stage, model: SavedModel, data: SampleData, predicted: Floats) -
         f"Predicted {model.about['outcome_label']}{adjusted} for {count}: mean {np.nanmean(predicted):.3g}, "
         f"SD {np.nanstd(predicted):.3g}."
     )
+    if warning := shrinkage_warning(model.about["shrinkage"]):
+        stage.warn(warning)
     if shared := len(set(model.samples) & set(data.store.samples)):
         stage.warn(
             f"{counted(shared, 'sample')} here share a name with a training sample, so this is no independent test."
@@ -131,6 +150,19 @@ def _say(stage: Stage, model: SavedModel, data: SampleData, predicted: Floats) -
         observed = find_outcome(data, model.about["outcome"]).values
     except SolarError:
         return  # the outcome need not be known here
-    if (r := correlation(observed, predicted)) is not None:
+    covariates = _covariates(stage, model, data)
+    rows = np.flatnonzero(
+        np.logical_and.reduce([np.isfinite(observed + predicted), *(one.known for one in covariates)])
+    )
+    if len(rows) < 3:
+        return
+    samples = SampleMap(design_matrix([one.of(rows) for one in covariates], len(rows)))
+    if (
+        samples.freedom > 1
+        and (r := correlation(samples.apply(observed[rows]), samples.apply(predicted[rows]))) is not None
+    ):
         stage.findings["correlation"] = r
-        say(f"Correlation with this study's own {model.about['outcome']}: r = {r:.3f}.")
+        say(
+            "Correlation with this study's own "
+            f"{model.about['outcome']}{', after the covariates' * bool(covariates)}: r = {r:.3f}."
+        )

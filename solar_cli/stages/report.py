@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from solar_cli.errors import counted
+from solar_cli.errors import SolarError, counted, listing
 from solar_cli.model.ranking import top_rows
 from solar_cli.report.charts import render_all
 from solar_cli.report.cpg_charts import CHROMOSOMES, TOP_SHOWN, genome_points
@@ -24,16 +24,16 @@ from solar_cli.study.model_file import read_model
 from solar_cli.study.store import Store
 from solar_cli.study.tables import read_table
 
-_TABLES = {
-    "import": ("sample_quality",),
-    "clocks": ("clocks",),
-    "cells": ("cells",),
-    "fit": ("factors", "scores"),
-    "audit": ("audit",),
-    "rank-cpgs": ("cpgs",),
-    "enrich": ("enrichment",),
-    "bootstrap": ("bootstrap", "bootstrap_cpgs"),
-    "validate": ("validation",),
+_TABLES = {  # by stage: its tables, and the columns that the report cannot do without
+    "import": {"sample_quality": "missing_share mean_beta poor"},
+    "clocks": {"clocks": "age_years"},
+    "cells": {"cells": "sample_id"},
+    "fit": {"factors": "factor strength_share supervised_share", "scores": "sample_id observed fitted factor_1"},
+    "audit": {"audit": "factor covariate r2"},
+    "rank-cpgs": {"cpgs": "cpg ris chromosome genes in_clock"},
+    "enrich": {"enrichment": "term overlap p_value fdr p_value_corrected fdr_corrected"},
+    "bootstrap": {"bootstrap": "rank", "bootstrap_cpgs": "cpg stability"},
+    "validate": {"validation": "method correlation r2"},
 }
 
 
@@ -54,10 +54,16 @@ def _step(state: status.StageState) -> Step:
 
 
 def _tables(study: Study, folder: str, steps: dict[str, Step]) -> dict[str, pd.DataFrame]:
-    paths = {
-        name: study.path(folder) / f"{name}.csv" for key, step in steps.items() if step.is_done for name in _TABLES[key]
-    }
-    return {name: read_table(path) for name, path in paths.items() if path.exists()}
+    tables = {}
+    for key, step in steps.items():
+        for name, needed in _TABLES[key].items():
+            if step.is_done and (path := study.path(folder) / f"{name}.csv").exists():
+                tables[name] = read_table(path)
+                if lacking := [column for column in needed.split() if column not in tables[name]]:
+                    raise SolarError(
+                        f"{path} has been edited, and lacks {listing(lacking)}. Run `{step.command}` again."
+                    )
+    return tables
 
 
 def _fit_results(study: Study, name: str, places: tuple[np.ndarray, np.ndarray] | None) -> FitResults:

@@ -30,6 +30,7 @@ def _prepare(
     cohort = fit.cohort()
     groups = cohort.groups(group)
     if group is None and (column := cohort.data.subject_column()):
+        stage.findings["ungrouped"] = column
         stage.warn(f"Column '{column}' looks like repeated subjects, so {risk}. Give --group {shlex.quote(column)}.")
     stage.uses(fit.file(MODEL), *cohort.data.used)
     problem = build_problem(
@@ -86,7 +87,7 @@ def _say_bootstrap(stage: Stage, fit: SavedFit, settings: BootstrapSettings, med
         f"resamples; the median is {median:.0%}."
     )
     if fit.settings.rank:
-        say("The fit's rank was fixed with --rank, so only the CpGs can vary.")
+        say("The fit's rank was fixed with --rank, so it is lower only where a resample has too few distinct samples.")
     elif fit.settings.rank_rule == "edge":
         stage.warn(
             "The edge rule takes a sample drawn twice for a factor, so these ranks run high. "
@@ -138,13 +139,11 @@ def _write_validation(
         ((m, rank, *own.values()) for m, own in figures.items()),
     )
     ids = cohort.ids
-    values = np.column_stack(
-        [result.observed[0], result.training_means[0], *(predicted[0] for predicted in result.predicted.values())]
-    ).tolist()
+    values = np.column_stack([result.observed[0], *(predicted[0] for predicted in result.predicted.values())]).tolist()
     rows = ((ids[row], int(fold), *own) for row, fold, own in zip(result.rows, result.folds, values, strict=True))
     write_rows(
         stage.output(fit.file("validation_predictions.csv")),
-        ("sample_id", "fold", "observed", "training_mean", *figures),
+        ("sample_id", "fold", "observed", *figures),
         rows,
     )
 
@@ -160,8 +159,11 @@ def _write_validation(
     stage.feedback.table(
         ("method", *titles), [(method, *(f"{value:.3f}" for value in own.values())) for method, own in figures.items()]
     )
-    if not figures[fit.settings.method]["r2"] > 0:
-        stage.warn(
-            f"The {fit.settings.method} fit predicts held-out samples no better than their mean: "
-            "it shows no link to the outcome."
+    own = figures[fit.settings.method]
+    if not own["r2"] > 0:
+        meaning = (
+            "its predictions follow the outcome but are off in scale"
+            if own["correlation"] > 0.3
+            else "it shows no link to the outcome"
         )
+        stage.warn(f"The {fit.settings.method} fit predicts held-out samples no better than their mean: {meaning}.")

@@ -153,7 +153,17 @@ class SampleData:
         return [Covariate(title, np.array(list(map(number, cells)), float)) for title, cells in table.items()]
 
     def covariates(self, names: Sequence[str], flag: str) -> list[Covariate]:
-        return [covariate for name in names for covariate in self._resolve(name, flag)]
+        found, rest = [], list(names)
+        while rest:  # a list is split at commas, which a column's title may also hold
+            whole = (
+                count
+                for count in range(len(rest), 1, -1)
+                if ",".join(rest[:count]) in [re.sub(", *", ",", title) for title in self.sheet]
+            )
+            count = next(whole, 1)
+            found += self._resolve(",".join(rest[:count]), flag)
+            del rest[:count]
+        return found
 
     def _resolve(self, text: str, flag: str) -> list[Covariate]:
         found = re.fullmatch(r"(.+):(numeric|categorical)", text)

@@ -34,7 +34,7 @@ class Study:
         self.fingerprints = Fingerprints(root / layout.CACHE / "fingerprints.json")
         self._lock = FolderLock(root)
         self._tables: dict[str | None, Sheet] = {}
-        self._warned: set[Stale] = set()
+        self._warned: set[str] = set()
         self._check_format()
         if atomic.needs_recovery(root):
             with suppress(SolarError), self._lock.held():  # a live writer finishes its own commit
@@ -146,6 +146,14 @@ class Study:
         stored = {**as_plain(type(settings)()), **record.settings}
         return stored == as_plain(settings) and self.staleness(record) is None
 
+    def refuse_as_output(self, path: Path | None) -> None:
+        """--out must not replace one of the study's own files."""
+        if path is None or not path.resolve().is_relative_to(self.root.resolve()):
+            return
+        name = path.resolve().relative_to(self.root.resolve()).as_posix()
+        if name == layout.MARKER or layout.PROVENANCE in name.split("/") or self._producer(name):
+            raise UsageError(f"--out would overwrite {path}, a file of the study. Choose another name.")
+
     def require_data(self) -> None:
         if not self.has(layout.STORE):
             raise SolarError(f"No data in {self.root}. Run `solar fetch` or `solar import` first, or give --study.")
@@ -166,14 +174,26 @@ class Study:
             return
         if stale := self._change(producer, with_sources=False):
             raise SolarError(f"{self.path(name)} is stale: {stale.reason}. Run `{stale.command}` first.")
-        if (stale := self._change(producer, with_sources=True)) and stale not in self._warned:
-            self._warned.add(stale)
-            self.feedback.warn(f"{stale.reason} since it was read. To use the new file, run `{stale.command}`.")
+        if stale := self._change(producer, with_sources=True):
+            self._warn_once(f"{stale.reason} since it was read. To use the new file, run `{stale.command}`.")
 
     def fit_names(self) -> list[str]:
         """The study's fits, oldest first."""
-        found = {path.name: self.record(layout.in_fit(path.name, "fit")) for path in self.path(layout.FITS).glob("*/")}
-        return [name for _, name in sorted((record.finished, name) for name, record in found.items() if record)]
+        found = []
+        for name in (path.name for path in self.path(layout.FITS).glob("*/")):
+            record = self.record(key := layout.in_fit(name, "fit"))
+            if record and record.key == key:
+                found.append((record.finished, name))
+            elif record:
+                self._warn_once(
+                    f"{layout.FITS}/{name} is a renamed or copied fit, and is ignored. Make it with `solar fit --name`."
+                )
+        return [name for _, name in sorted(found)]
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.feedback.warn(text)
 
     def choose_fit(self, name: str | None) -> str:
         """The named fit, or the latest."""

@@ -40,7 +40,7 @@ class SavedModel:
     covariate_effects: Floats
     """Design columns × factors: what the covariates add to a sample's scores."""
     about: dict[str, Any]
-    """outcome, outcome_mean, clock, method, covariates (how the design is coded) and simulated."""
+    """outcome, outcome_mean, clock, method, shrinkage, covariates (how the design is coded) and simulated."""
 
     def ris(self) -> Floats:
         return relative_importance(self.loadings, self.strengths, self.effects)

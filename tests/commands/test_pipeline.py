@@ -108,6 +108,7 @@ def test_fit_says_what_the_rank_and_the_outcome_mean(imported):
     assert "PCA in all but name" in result.out
     assert "cap" not in result.err
     assert "cap of 2" in imported("fit", "--outcome", "score", "--max-rank", "2").err
+    assert "any outcome would give the same list" in imported("fit", "--outcome", "score", "--rank", "1").err
     assert "shrink to" in imported("fit", "--outcome", "age").err
 
 
@@ -236,6 +237,18 @@ def test_probes_with_names_of_ones_own_go_through_every_stage(solar, cohort):
     assert "100 of 100 CpGs" in solar("enrich", "--top", "100").out
 
 
+def test_held_out_correlation_takes_no_credit_for_differences_between_folds(solar, cohort):
+    cohort.samples["shifted"] = np.random.default_rng(0).normal(size=48) + 50 * (cohort.samples["plate"] == "p1")
+    cohort.samples["BMI, kg/m2"] = cohort.samples["age"] / 2
+    solar("import", *cohort.write().arguments)
+    solar("fit", "--outcome", "shifted", "--adjust", "BMI, kg/m2,sex")
+    solar("validate", "--group", "plate", "--folds", "3")
+    table = solar.table("fits/shifted/validation_predictions.csv")[["fold", "observed", "pcr"]]
+    within = table - table.groupby("fold").transform("mean")
+    reported = solar.table("fits/shifted/validation.csv", index_col=0)["correlation"]["pcr"]
+    assert reported == pytest.approx(within["observed"].corr(within["pcr"]))
+
+
 def test_compare(fitted):
     fitted("fit", "--outcome", "by_sex")
     rankings = []
@@ -263,7 +276,9 @@ def test_prediction_on_another_study_equals_the_held_out_one(imported, cohort, t
     for study in (first, second):
         study("import", tmp_path / f"{study.study.name}.csv", *cohort.arguments[1:])
     first("fit", "--outcome", "score", "--rank", "3", "--name", "model", *options)
-    assert "(100.0%)" in first("predict", second.study).out
+    out = first("predict", second.study).out
+    assert "(100.0%)" in out
+    assert float(out.partition("r = ")[2][:5]) > 0.85
     predicted = second.table("predictions/model.csv").set_index("sample_id")["predicted"]
     assert_allclose(predicted, expected["guided" if options else "solar"], atol=2e-4)
 

@@ -67,6 +67,15 @@ def test_a_deleted_side_file_is_made_again_but_stops_nothing(fitted):
     assert [states(fitted)[key] for key in ("fit (score)", "rank-cpgs (score)")] == ["stale", "done"]
 
 
+def test_results_that_a_user_has_moved_or_cut_are_named(fitted):
+    fitted("rank-cpgs")
+    assert "a file of the study" in fitted.error("enrich", "--out", fitted.study / "samples.csv", code=2)
+    shutil.copytree(fitted.study / "fits/score", fitted.study / "fits/backup")
+    assert "fits/backup is a renamed or copied fit" in fitted("status").err
+    fitted.table("fits/score/cpgs.csv").iloc[:, :3].to_csv(fitted.study / "fits/score/cpgs.csv")
+    assert "Run `solar rank-cpgs --fit score` again" in fitted.error("report")
+
+
 def test_a_damaged_gram_matrix_is_computed_again(fitted):
     before = fitted.summary("score")
     for path in fitted.study.glob("cache/gram*"):
@@ -171,6 +180,7 @@ def test_run_skips_what_is_current_and_a_flag_beats_the_config(solar, config, co
         ('[fit]\noutcome = "a"\nrank = "many"', "rank = 'many'"),
         ('[fit]\noutcome = "a"\nrank = 0', "must be a whole number"),
         ("[fit]\nrank = 2", "needs an outcome"),
+        ('[fit]\noutcome = "a"\n[compare]', "needs two"),
         ("[fit", "not valid TOML"),
         ('[[fit]]\noutcome = "a"\n[[fit]]\noutcome = "a"', "Give one of them a name"),
     ],

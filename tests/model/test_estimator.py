@@ -39,6 +39,14 @@ def test_bad_parameters_are_refused(parameters):
         SolarRegressor(**parameters).fit(*low_rank(0))
 
 
+def test_shrunken_predictions_and_a_lowered_rank_are_warned_of():
+    x, w = low_rank(0)
+    with pytest.warns(UserWarning, match="shrink to"):
+        SolarRegressor().fit(x, 20 * w)
+    with pytest.warns(UserWarning, match="rank 39, not 50"):
+        SolarRegressor(rank=50).fit(x, w)
+
+
 def test_guided_fit_equals_its_formulas():
     x, w = low_rank(5, 40, 200)
     w = w + 20 * x[:, 0]
