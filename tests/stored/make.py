@@ -1,0 +1,43 @@
+"""Store a small simulated study in today's format, once for each format version:  python -m tests.stored.make"""
+
+import tempfile
+import zipfile
+from pathlib import Path
+
+from solar_cli.study.layout import FORMAT_VERSION
+from tests.support.cohorts import make_cohort
+from tests.support.running import Solar
+
+STAGES = (
+    "clocks --clocks horvath",
+    "fit --outcome horvath --method guided --adjust sex,plate",
+    "rank-cpgs --top 40",
+    "fit --outcome score",
+    "rank-cpgs --top 40",
+    "enrich --ontology cc",
+    "validate --group subject",
+    "bootstrap --group subject --resamples 20",
+    "compare",
+)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        solar = Solar(folder / "study")
+        solar("import", *make_cohort(folder / "simulated", n=24, p=200, clocks=["horvath"]).arguments)
+        for stage in STAGES:
+            solar(*stage.split())
+        for fit in ("score", "horvath-guided"):
+            solar("predict", solar.study, "--fit", fit)
+        # Mode "x": the archive of a released format must never be made again by newer code.
+        with zipfile.ZipFile(
+            Path(__file__).with_name(f"format-{FORMAT_VERSION}.zip"), "x", zipfile.ZIP_LZMA
+        ) as archive:
+            for path, content in sorted(solar.snapshot().items()):
+                is_record = path.parent.name == "provenance"
+                archive.writestr(path.as_posix(), content.replace(bytes(folder), b"") if is_record else content)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Studies stored by earlier releases open whole. The archives hold simulated data."""
+
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from solar_cli.study.layout import FORMAT_VERSION
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, solar):
+    with zipfile.ZipFile(Path(__file__).with_name(f"format-{request.param}.zip")) as archive:
+        archive.extractall(solar.study)
+    return solar
+
+
+def test_every_result_is_still_current(stored):
+    records = list(stored.study.rglob("provenance/*.json"))
+    assert stored("status").out.count("  done  ") == len(records) > 10
+
+
+@pytest.mark.parametrize(
+    ("command", "result"),
+    [
+        ("clocks --clocks horvath", "clocks.csv"),
+        ("rank-cpgs --fit score --top 40", "fits/score/cpgs.csv"),
+        ("rank-cpgs --fit horvath-guided --top 40", "fits/horvath-guided/cpgs.csv"),
+        ("validate --fit score --group subject", "fits/score/validation.csv"),
+    ],
+)
+def test_a_stage_gives_its_stored_result_again(stored, command, result):
+    before = stored.table(result)
+    (stored.study / result).unlink()
+    stored(*command.split())
+    pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("fit", ["score", "horvath-guided"])
+def test_a_model_predicts_as_it_did(stored, fit):
+    before = stored.table(result := f"predictions/{fit}.csv")
+    (stored.study / result).unlink()
+    stored("predict", stored.study, "--fit", fit)
+    pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)
+
+
+def test_the_report_shows_the_stored_ranking(stored):
+    stored("report")
+    page = (stored.study / "report.html").read_text(encoding="utf-8")
+    assert all(cpg in page for cpg in stored.table("fits/score/cpgs.csv").cpg)
