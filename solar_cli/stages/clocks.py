@@ -137,9 +137,10 @@ def _say_results(stage: Stage, found: dict[str, dict[str, Any]]) -> None:
         for name, one in found.items()
     ]
     stage.feedback.table(("clock", "CpGs", "coverage", "mean DNAm age", "r with age", "residual SD"), rows)
-    if negative := [f"{CLOCKS[name].title} in {one['negative']}" for name, one in found.items() if one.get("negative")]:
+    if negative := {CLOCKS[name].title: one["negative"] for name, one in found.items() if one.get("negative")}:
+        where = ", ".join(f"{title} in {counted(count, 'sample')}" for title, count in negative.items())
         stage.feedback.say(
-            f"Negative ages ({', '.join(negative)} samples) are valid output: a clock is a straight line, "
+            f"Negative ages ({where}) are valid output: a clock is a straight line, "
             "and children or other tissues lie outside what it was trained on."
         )
     usable = [name for name, one in found.items() if one.get("residual_sd") is not None]

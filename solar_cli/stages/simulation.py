@@ -120,6 +120,7 @@ def _write_tables(
             header, [(line["method"], *(_shown(line, metric) for metric in PUBLISHED_METRICS)) for line in own]
         )
     feedback.say(
+        "\nH error covers only as many factors as were found, so a rank that is too low flatters it."
         "\nThe last three columns depend on the one β drawn for a cell: compare them between methods, "
         "not with the paper."
     )
