@@ -81,7 +81,14 @@ def audit_fit(fit: SavedFit, data: SampleData) -> None:
         _warn_of_sex_chromosomes(stage, fit, data, "sex" in tested and tested["sex"].r2[-1] < 0.999)
         _check_stated_sex(stage, fit, data, rows)
         if not stage.record.warnings:
-            fit.study.feedback.say(f"Audit: no factor mostly follows any of {counted(len(tested), 'covariate')}.")
+            fit.study.feedback.say(_all_clear(tested))
+
+
+def _all_clear(tested: dict[str, Association]) -> str:
+    covariates = counted(len(tested), "covariate")
+    if passed_over := [name for name, result in tested.items() if result.r2[:-1].max() > MOSTLY]:
+        return f"Audit: no warning from {covariates}, though a factor goes with {listing(passed_over)}; see audit.csv."
+    return f"Audit: no factor mostly follows any of {covariates}."
 
 
 def _followed_sentence(fit: SavedFit, followed: list[dict[str, Any]]) -> str:

@@ -175,6 +175,15 @@ def test_no_enriched_term_is_a_result(fitted, ontology):
     assert "None of the" in out
 
 
+def test_the_audit_does_not_deny_that_a_factor_follows_the_subject(solar, cohort):
+    cohort.betas.iloc[:, 1::2] = cohort.betas.iloc[:, ::2].to_numpy()  # technical replicates
+    cohort.betas = cohort.betas.iloc[80:]
+    solar("import", *cohort.write().arguments)
+    line = next(line for line in solar("fit", "--outcome", "score").out.splitlines() if line.startswith("Audit"))
+    assert "a factor goes with" in line
+    assert "subject" in line
+
+
 def test_audit_derives_what_the_sheet_lacks_and_flags_a_wrong_sex(solar, cohort, tmp_path):
     names = {name: f"20149686000{row // 8}_R0{row % 8 + 1}C01" for row, name in enumerate(cohort.betas)}
     sexes = cohort.samples.pop("sex").rename(names)
