@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from solar_cli.errors import SolarError, listing
 from solar_cli.formats.cells import find_column, is_missing, split_line
+from solar_cli.formats.parquet_files import reading_parquet
 from solar_cli.formats.probes import is_probe, plain_names
 from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
@@ -108,10 +109,8 @@ def _controls(lines: Iterator[tuple[int, str]], delimiter: str) -> list[tuple[in
 def _read_parquet(path: Path, with_design: bool) -> ProbeTable:
     import pyarrow.parquet as pq
 
-    try:
+    with reading_parquet(path):
         table = pq.read_table(path)
-    except (pa.ArrowException, OSError) as error:
-        raise SolarError(f"{path} cannot be read as Parquet ({error}). Write it again.") from None
     columns = _chosen_columns(table.column_names, with_design)
     if "probe" not in columns or len(columns) < 2:
         raise SolarError(f"{path} is not a probe annotation: it needs the columns cpg, chromosome, position and genes.")

@@ -153,11 +153,10 @@ def _header_index(rows: list[Row]) -> int:
 
 
 def _read_parquet(path: Path) -> Sheet:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    try:
-        columns = pq.read_table(path).to_pydict()
-    except (pa.ArrowException, OSError) as error:
-        raise SolarError(f"{path} cannot be read as Parquet ({error}). Write it again.") from None
-    return {title: ["" if cell is None else str(cell).strip() for cell in cells] for title, cells in columns.items()}
+    from solar_cli.formats.parquet_files import column_texts, reading_parquet
+
+    with reading_parquet(path):
+        table = pq.read_table(path)
+        return {title: column_texts(column) for title, column in zip(table.column_names, table.columns, strict=True)}

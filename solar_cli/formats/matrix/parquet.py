@@ -18,6 +18,7 @@ from solar_cli.formats.matrix.sample_rows import sample_names, split_columns
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import has_samples_in_rows, probe_column_of
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
+from solar_cli.formats.parquet_files import column_texts, reading_parquet
 from solar_cli.formats.probes import plain_names
 
 _SAMPLES_AT_ONCE = 48
@@ -28,16 +29,10 @@ _BATCH_ROWS = 65_536
 @contextmanager
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
+        with reading_parquet(path), pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
             yield file
     except NotANumberError as error:
         raise SolarError(f"{path}: '{error.text}' is not a number. Correct it, or leave the cell empty.") from None
-    except (pa.ArrowException, OSError) as error:
-        raise SolarError(f"{path} cannot be read as Parquet ({error}). Write it again.") from None
-
-
-def _texts(column: pa.ChunkedArray | pa.Array) -> list[str]:
-    return ["" if cell is None else str(cell).strip() for cell in column.to_pylist()]
 
 
 def _numbers(table: pa.Table, titles: Sequence[str], *, bounds: bool = False) -> Floats:
@@ -53,7 +48,7 @@ def _first_rows(file: pq.ParquetFile, titles: list[str]) -> list[list[str]]:
     columns = []
     for start in range(0, len(titles), _SAMPLES_AT_ONCE):
         batch = next(file.iter_batches(50, columns=titles[start : start + _SAMPLES_AT_ONCE]))
-        columns += [_texts(batch[title]) for title in titles[start : start + _SAMPLES_AT_ONCE]]
+        columns += [column_texts(batch[title]) for title in titles[start : start + _SAMPLES_AT_ONCE]]
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -105,7 +100,7 @@ class _SampleRows(BetaSource):
         probes, others = split_columns(titles, kinds)
         self._probes = [titles[index] for index in probes]
         table = file.read([titles[index] for index in others])
-        self.phenotypes = {title: _texts(table[title]) for title in table.column_names}
+        self.phenotypes = {title: column_texts(table[title]) for title in table.column_names}
         self.samples = sample_names(self.phenotypes, path, reading.settings.id_column)
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
