@@ -55,7 +55,8 @@ def predict(target: Study, model_file: Path, settings: PredictSettings, copy_to:
         data = SampleData(target, store)
         rows = store.rows_of(model.cpgs)
         _check_coverage(stage, model, rows >= 0, settings)
-        offsets = _covariate_offsets(stage, model, data)
+        covariates = _covariates(stage, model, data)
+        offsets = _covariate_offsets(stage, model, covariates, store.n_samples)
         with target.feedback.progress("Scores", int((rows >= 0).sum())) as advance:
             scores, observed = project_samples(store, rows, model.means, model.projection, advance)
         scores -= offsets
@@ -85,7 +86,7 @@ def predict(target: Study, model_file: Path, settings: PredictSettings, copy_to:
         if copy_to:
             with replacing(copy_to) as temporary:
                 write_rows(temporary, header, table)
-        _say(stage, model, data, predicted)
+        _say(stage, model, data, covariates, predicted)
     target.feedback.say(f"Wrote {copy_to or target.path(output)}.")
 
 
@@ -117,10 +118,10 @@ def _covariates(stage: Stage, model: SavedModel, data: SampleData) -> list[Covar
     return found
 
 
-def _covariate_offsets(stage: Stage, model: SavedModel, data: SampleData) -> Floats:
+def _covariate_offsets(stage: Stage, model: SavedModel, covariates: list[Covariate], n_samples: int) -> Floats:
     """What the covariates of an adjusted fit add to each sample's scores."""
-    parts: list[Floats] = [np.empty((data.store.n_samples, 0))]
-    for covariate, coding in zip(_covariates(stage, model, data), model.about["covariates"], strict=True):
+    parts: list[Floats] = [np.empty((n_samples, 0))]
+    for covariate, coding in zip(covariates, model.about["covariates"], strict=True):
         name, columns = covariate.name, covariate.columns(coding)
         if unknown := int(np.isnan(columns).any(axis=1).sum()):
             stage.warn(
@@ -131,7 +132,7 @@ def _covariate_offsets(stage: Stage, model: SavedModel, data: SampleData) -> Flo
     return np.asarray(np.nan_to_num(np.hstack(parts) - model.covariate_means) @ model.covariate_effects)
 
 
-def _say(stage: Stage, model: SavedModel, data: SampleData, predicted: Floats) -> None:
+def _say(stage: Stage, model: SavedModel, data: SampleData, covariates: list[Covariate], predicted: Floats) -> None:
     say = stage.feedback.say
     adjusted = ", less its covariates' part," if model.about["covariates"] else ""
     count = counted(int(np.isfinite(predicted).sum()), "sample")
@@ -150,7 +151,6 @@ def _say(stage: Stage, model: SavedModel, data: SampleData, predicted: Floats) -
         observed = find_outcome(data, model.about["outcome"]).values
     except SolarError:
         return  # the outcome need not be known here
-    covariates = _covariates(stage, model, data)
     rows = np.flatnonzero(
         np.logical_and.reduce([np.isfinite(observed + predicted), *(one.known for one in covariates)])
     )
