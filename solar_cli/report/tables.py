@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.scoring import LEAST_COVERAGE
 from solar_cli.report import cpg_charts
 from solar_cli.report.results import FitResults, Results
 
@@ -49,7 +50,8 @@ def clock_table(results: Results) -> Table | None:
     if not results.clocks:
         return None
     data = pd.DataFrame(results.clocks.values()).assign(clock=[CLOCKS[name].title for name in results.clocks])
-    data["state"] = ["computed" if one else "skipped: under 80% of its CpGs" for one in data["computed"]]
+    skipped = f"skipped: under {LEAST_COVERAGE:.0%} of its CpGs"
+    data["state"] = ["computed" if one else skipped for one in data["computed"]]
     columns = {
         "clock": ("Clock", ""),
         "found": ("CpGs found", "d"),
