@@ -18,9 +18,11 @@ from solar_cli.arrays import Floats
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.enrichment.gene_sets import gene_ontology
 from solar_cli.parallel import ordered_map, usable_cores
+from solar_cli.results.importing import ImportResult
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import write_annotation
 from solar_cli.study.folder import Study
+from solar_cli.study.stage import begin_stage
 from solar_cli.study.store import write_store
 
 _BLOCK_VALUES = 4 << 20
@@ -98,11 +100,12 @@ class Cohort:
 
 def write_study(cohort: Cohort, folder: Path) -> None:
     """Straight into the store: a text file of this size would take most of the run."""
-    with Study(folder).stage("import", "python -m benchmarks.data", {}) as stage:
+    with begin_stage(Study(folder), "import", "python -m benchmarks.data", {}, create=True) as stage:
         ids = list(cohort.samples["sample_id"])
         write_store(stage.output(layout.STORE), hdf5.encoded(cohort.cpgs), ids, cohort.blocks(), simulated=True)
         cohort.samples.to_csv(stage.output(layout.SAMPLES), index=False)
         write_annotation(stage.output(layout.ANNOTATION), cohort.annotation())
+        stage.commit(ImportResult(simulated=True))
     Study(folder).fingerprint(layout.STORE)  # as solar import does
 
 

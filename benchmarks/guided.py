@@ -15,12 +15,12 @@ from benchmarks.designs import planted
 from benchmarks.measuring import markdown
 from solar_cli import SolarRegressor
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.model import validation
-from solar_cli.model.blocks import ArraySource, View
-from solar_cli.model.compute import Compute
-from solar_cli.model.gram import compute_gram
-from solar_cli.model.problem import Problem
-from solar_cli.settings.model import ModelSettings
+from solar_cli.checks import folds, validation
+from solar_cli.engine.blocks import ArraySource, View
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.gram import compute_gram
+from solar_cli.engine.problem import Problem
+from solar_cli.methods.parameters import Parameters
 
 SEEDS = range(10, 15)
 DESIGNS: dict[str, Callable[[int], tuple[Floats, Floats, Bools]]] = {
@@ -38,14 +38,12 @@ HEADER = ("data", "PCR", "PLS", "guided", "PLS, standardised", "guided, standard
 def held_out_r2(values: Floats, outcome: Floats, groups: Ints, seed: int) -> list[tuple[float, float]]:
     """Correlation and R² in the order of HEADER, at rank 5 in five folds."""
     source, compute, figures = ArraySource(values), Compute(), []
-    tests = validation.k_folds(groups, 5, np.random.default_rng(seed))
+    tests = folds.k_folds(groups, 5, np.random.default_rng(seed))
     for standardize, methods in ((False, ("pcr", "pls", "guided")), (True, ("pls", "guided"))):
         gram = compute_gram(source, View.whole(source, standardize=standardize), compute)
         problem = Problem(source, gram, outcome, np.empty((len(outcome), 0)))
-        result = validation.held_out(
-            problem, outcome[None], tests, ModelSettings(rank=5), refill=compute, methods=methods
-        )
-        figures += [(own["correlation"], own["r2"]) for own in map(result.accuracy, methods)]
+        result = validation.held_out(problem, outcome[None], tests, Parameters(rank=5), refill=compute, methods=methods)
+        figures += [(own.correlation or 0, own.r2 or 0) for own in map(result.accuracy, methods)]
     return figures
 
 

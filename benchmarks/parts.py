@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from solar_cli.model.blocks import View
-from solar_cli.model.compute import Compute
-from solar_cli.model.gram import compute_gram
-from solar_cli.model.sample_map import SampleMap
-from solar_cli.model.solver import solve
-from solar_cli.settings.model import ModelSettings
+from solar_cli.engine.blocks import View
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.gram import compute_gram
+from solar_cli.engine.sample_map import SampleMap
+from solar_cli.methods.parameters import Parameters
+from solar_cli.methods.solar import Solar
 from solar_cli.study.store import Store
 
 if __name__ == "__main__":
@@ -22,5 +22,5 @@ if __name__ == "__main__":
         samples = SampleMap(np.empty((store.n_samples, 0)))
         outcome = samples.apply(np.random.default_rng(0).standard_normal(store.n_samples))
         started = time.perf_counter()
-        solve(samples.kernel(gram), outcome, ModelSettings(solver="anneal", iterations=500))
+        Solar().solve(samples.kernel(gram), outcome, Parameters(solver="anneal", iterations=500))
     print(time.perf_counter() - started)

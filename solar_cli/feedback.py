@@ -1,7 +1,9 @@
-"""How a stage talks to its user. This base class is silent; the command line brings a terminal version."""
+"""How long work reports on itself. This base class is silent; the command line brings a terminal version."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from solar_cli.speech import Result
 
 Advance = Callable[[int], None]
 
@@ -14,17 +16,14 @@ class Feedback:
     def heading(self, text: str) -> None:
         """The start of a stage, when several run in turn."""
 
-    def say(self, text: str) -> None:
-        """A result, for standard output."""
-
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Results in columns, for standard output."""
+    def show(self, result: Result) -> None:
+        """Put a result into words."""
 
     def note(self, text: str) -> None:
-        """What is going on, for standard error."""
+        """What is going on."""
 
     def warn(self, text: str) -> None:
-        """Something the user should act on, for standard error."""
+        """Something to act on that is no part of a result, such as an input that has changed."""
 
     @contextmanager
     def progress(self, description: str, total: int | None, *, in_bytes: bool = False) -> Iterator[Advance]:

@@ -1,10 +1,12 @@
 import os
 import socket
+import zipfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from solar_cli.report.charts import Picture
 from tests.support.cohorts import make_cohort
 from tests.support.running import Solar
 
@@ -44,6 +46,31 @@ def imported(solar, cohort):
 def fitted(imported):
     imported("fit", "--outcome", "score")
     return imported
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """For tests of a report's words. Drawing is slow, and is tested elsewhere."""
+    monkeypatch.setattr("solar_cli.report.charts.render", lambda *_: Picture(b"", b"", b""))
+    monkeypatch.setenv("SOLAR_THREADS", "1")
+
+
+@pytest.fixture
+def config(cohort, no_drawing):
+    path = cohort.folder / "run.toml"
+    path.write_text(
+        '[import]\nfiles = "betas.csv"\nsamples = "samples.csv"\n'
+        '[fit]\noutcome = "score"\nmax-rank = 2\n[rank_cpgs]\ntop = 7\n'
+    )
+    return path
+
+
+@pytest.fixture
+def released(solar):
+    """A study as the first release stored it."""
+    with zipfile.ZipFile(Path(__file__).parent / "stored/format-1.zip") as archive:
+        archive.extractall(solar.study)
+    return solar
 
 
 @pytest.fixture(scope="session")

@@ -5,11 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
-from solar_cli.cli.common import FitOption, SchedulerOption, SeedOption, StudyOption, open_study, settings_from
+from solar_cli.cli.common import FitOption, SchedulerOption, SeedOption, StudyOption, run_stage, settings_from
 from solar_cli.cli.terminal import Terminal
 from solar_cli.errors import UsageError
-from solar_cli.settings import analysis, model
+from solar_cli.methods.parameters import RankRule, Solver
+from solar_cli.methods.registry import METHODS
+from solar_cli.settings import analysis
 from solar_cli.settings.analysis import ClockSettings, EnrichSettings, FitSettings, RankSettings
+from solar_cli.speech import default_study
 
 _RANK, _SOLVER, _LIST = "Rank", "Solver", "A list of CpGs, with no study"
 
@@ -36,7 +39,7 @@ def clocks(
     settings = settings_from(ClockSettings, locals())
     from solar_cli.stages.clocks import compute_clocks
 
-    compute_clocks(open_study(study), settings)
+    run_stage(study, compute_clocks, settings)
 
 
 def fit(
@@ -44,7 +47,7 @@ def fit(
         str | None, Option(metavar="NAME", help="A clock (meaning its residual) or a numeric sample column.")
     ] = None,
     method: Annotated[
-        model.Method, Option(help="The paper's fit, or one whose factors follow the outcome.")
+        str, Option(metavar="|".join(METHODS), help="The paper's fit, or one whose factors follow the outcome.")
     ] = FitSettings.method,
     adjust: Adjust = None,
     exclude: Annotated[
@@ -61,10 +64,10 @@ def fit(
         float, Option(help="Strength of the rank penalty.", rich_help_panel=_RANK)
     ] = FitSettings.c_kappa,
     rank_rule: Annotated[
-        model.RankRule, Option(help="The paper's penalty, or the Tracy–Widom edge.", rich_help_panel=_RANK)
+        RankRule, Option(help="The paper's penalty, or the Tracy–Widom edge.", rich_help_panel=_RANK)
     ] = FitSettings.rank_rule,
     solver: Annotated[
-        model.Solver, Option(help="The closed form, or the paper's annealer.", rich_help_panel=_SOLVER)
+        Solver, Option(help="The closed form, or the paper's annealer.", rich_help_panel=_SOLVER)
     ] = FitSettings.solver,
     iterations: Annotated[
         int, Option(help="The annealer's most iterations.", rich_help_panel=_SOLVER)
@@ -80,7 +83,7 @@ def fit(
     settings = settings_from(FitSettings, locals())
     from solar_cli.stages import fit as stage
 
-    stage.fit(open_study(study), settings, scheduler)
+    run_stage(study, stage.fit, settings, scheduler)
 
 
 def rank_cpgs(
@@ -90,9 +93,9 @@ def rank_cpgs(
 ) -> None:
     """Rank a fit's CpGs by importance."""
     settings = settings_from(RankSettings, locals())
-    from solar_cli.stages import ranking
+    from solar_cli.stages import rank_cpgs as stage
 
-    ranking.rank_cpgs(open_study(study), fit, settings)
+    run_stage(study, stage.rank_cpgs, fit, settings)
 
 
 def enrich(
@@ -123,16 +126,16 @@ def enrich(
     settings = settings_from(EnrichSettings, locals())
     if (cpgs or annotation) and (fit or not (cpgs and annotation and out)):
         raise UsageError("A list of your own needs --cpgs, --annotation and --out together, and no --fit.")
-    from solar_cli.stages import enrichment
+    from solar_cli.stages import enrich as stage
 
     if cpgs and annotation and out:
-        enrichment.enrich_list(cpgs, annotation, out, settings, top, Terminal())
+        Terminal(default_study()).show(stage.enrich_list(cpgs, annotation, out, settings, top))
     else:
-        enrichment.enrich_fit(open_study(study), fit, settings, out)
+        run_stage(study, stage.enrich_fit, fit, settings, out)
 
 
 def report(study: StudyOption = None) -> None:
     """Write one HTML page with all results, and the figures as PNG and PDF."""
     from solar_cli.stages.report import write_report
 
-    write_report(open_study(study))
+    run_stage(study, write_report)

@@ -4,9 +4,10 @@ import errno
 import io
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from solar_cli import __version__
 from solar_cli.cli import analysis_commands as analysis
@@ -30,10 +31,30 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "All at once": (workflow.demo, workflow.run, workflow.status, workflow.simulate),
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _PlainSwitches:
+    """Some releases of Typer show a switch as `--force <bool>`, as if it took a value."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(_PlainSwitches, TyperGroup):
+    pass
+
+
+class _Command(_PlainSwitches, TyperCommand):
+    pass
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        app.command(command.__name__.strip("_").replace("_", "-"), rich_help_panel=panel)(command)
+        app.command(command.__name__.strip("_").replace("_", "-"), cls=_Command, rich_help_panel=panel)(command)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from solar_cli.cli.common import FitOption, GroupOption, SeedOption, StudyOption, open_study, settings_from
+from solar_cli.cli.common import FitOption, GroupOption, SeedOption, StudyOption, opened, run_stage, settings_from
 from solar_cli.errors import UsageError
 from solar_cli.settings.analysis import BootstrapSettings, CompareSettings, PredictSettings, ValidateSettings
 
@@ -14,7 +14,7 @@ def audit(fit: FitOption = None, study: StudyOption = None) -> None:
     """Audit a fit again, after adding sample columns or cell fractions."""
     from solar_cli.stages import audit as stage
 
-    stage.audit(open_study(study), fit)
+    run_stage(study, stage.audit, fit)
 
 
 def bootstrap(
@@ -27,9 +27,9 @@ def bootstrap(
 ) -> None:
     """Measure how stable the rank and the top CpGs are."""
     settings = settings_from(BootstrapSettings, locals())
-    from solar_cli.stages import resampling
+    from solar_cli.stages import bootstrap as stage
 
-    resampling.bootstrap(open_study(study), fit, settings)
+    run_stage(study, stage.bootstrap, fit, settings)
 
 
 def validate(
@@ -48,9 +48,9 @@ def validate(
 ) -> None:
     """Compare SOLAR, the guided fit, PCR and PLS on held-out samples."""
     settings = settings_from(ValidateSettings, locals())
-    from solar_cli.stages import resampling
+    from solar_cli.stages import validate as stage
 
-    resampling.validate(open_study(study), fit, settings)
+    run_stage(study, stage.validate, fit, settings)
 
 
 def compare(
@@ -59,9 +59,9 @@ def compare(
     study: StudyOption = None,
 ) -> None:
     """Compare two fits' CpGs and factors."""
-    from solar_cli.stages import comparison
+    from solar_cli.stages import compare as stage
 
-    comparison.compare(open_study(study), CompareSettings(fits=tuple(fits or ()), top=top))
+    run_stage(study, stage.compare, CompareSettings(fits=tuple(fits or ()), top=top))
 
 
 def predict(
@@ -86,9 +86,11 @@ def predict(
         )
     if not (model or target):
         raise UsageError("Name the study to predict, as in `solar predict other-study`; or give --model FILE.")
-    from solar_cli.stages import prediction
+    from solar_cli.stages import predict as stage
 
     if model:
-        prediction.predict(open_study(target or study), model, settings, out)
-    else:
-        prediction.predict_with_fit(open_study(target), open_study(study), fit, settings, out)
+        run_stage(target or study, stage.predict, model, settings, out)
+        return
+    with opened(study) as source:
+        model = stage.model_of_fit(source, fit, out)
+    run_stage(target, stage.predict, model, settings, out)

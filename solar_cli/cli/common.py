@@ -1,6 +1,7 @@
-"""Options that several commands share."""
+"""What several commands share: options, and opening the study."""
 
-import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_origin
@@ -8,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_origin
 from typer import Option
 
 from solar_cli.cli.terminal import Terminal
+from solar_cli.errors import SolarError
 from solar_cli.settings.checks import Settings, split_list
+from solar_cli.speech import Result, default_study, naming_study
 
 if TYPE_CHECKING:
     from solar_cli.study.folder import Study
@@ -27,14 +30,22 @@ GroupOption = Annotated[
 ]
 
 
-def study_folder(given: Path | None) -> Path:
-    return given or Path(os.environ.get("SOLAR_STUDY") or "study")
-
-
-def open_study(given: Path | None) -> "Study":
+@contextmanager
+def opened(given: Path | None) -> Iterator["Study"]:
+    """The study, with a terminal to speak to. The commands that an error suggests come to name it."""
     from solar_cli.study.folder import Study
 
-    return Study(study_folder(given), Terminal())
+    root = given or default_study()
+    try:
+        yield Study(root, Terminal(root))
+    except SolarError as error:
+        raise type(error)(naming_study(str(error), root)) from None
+
+
+def run_stage(given: Path | None, stage: Callable[..., Result], *arguments: Any, **options: Any) -> None:
+    """The stage computes and commits; only then is its result put into words."""
+    with opened(given) as study:
+        study.feedback.show(stage(study, *arguments, **options))
 
 
 def settings_from(kind: type[Kind], arguments: dict[str, Any]) -> Kind:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from solar_cli.cli.common import StudyOption, open_study, settings_from
+from solar_cli.cli.common import StudyOption, run_stage, settings_from
 from solar_cli.settings import data
 from solar_cli.settings.data import FetchSettings, ImportSettings, ReadingSettings
 
@@ -63,9 +63,9 @@ def import_(
     With no matrix file, add a sample sheet or an annotation to the study, or correct its ages.
     """
     settings = settings_from(ImportSettings, locals())
-    from solar_cli.stages.importing.own_files import import_data
+    from solar_cli.stages.import_ import import_data
 
-    import_data(open_study(study), settings)
+    run_stage(study, import_data, settings)
 
 
 def fetch(
@@ -95,6 +95,6 @@ def fetch(
 ) -> None:
     """Make a study from a GEO series."""
     settings = settings_from(FetchSettings, locals())
-    from solar_cli.stages.importing import fetching
+    from solar_cli.stages import fetch as stage
 
-    fetching.fetch(open_study(study), settings, dry_run=dry_run)
+    run_stage(study, stage.fetch, settings, dry_run=dry_run)

@@ -1,60 +1,95 @@
 """Feedback for a terminal. Results go to standard output; progress and warnings to standard error."""
 
+import os
 import re
 import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 from solar_cli.feedback import Advance, Feedback
+from solar_cli.speech import Line, Note, Result, Table, naming_study
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-–\d.,%/()e+ ]*|skipped|nan")
 
 
+def _print(stream: TextIO, text: str) -> None:
+    """A reader that has had enough, such as `head`, must not stop the work."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def emit(stream: TextIO, text: str, label: str = "", colour: str = "") -> None:
     """Users' text is never read as markup or as terminal codes. Lines are wrapped only for a person's eyes."""
     text = _CONTROL.sub("?", text)
-    if stream.isatty():
-        from rich.console import Console
-        from rich.text import Text
+    if not stream.isatty():
+        _print(stream, label + text)
+        return
+    from rich.console import Console
+    from rich.text import Text
 
-        width = max(shutil.get_terminal_size().columns, 60)
-        lines = (
-            textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-            for line in (label + text).split("\n")
-        )
-        styled = Text("\n".join(lines))
-        styled.stylize(colour, 0, len(label))
-        Console(file=stream).print(styled, soft_wrap=True)
-    else:
-        print(label + text, file=stream, flush=True)
+    width = max(shutil.get_terminal_size().columns, 60)
+    lines = (
+        textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in (label + text).split("\n")
+    )
+    styled = Text("\n".join(lines))
+    styled.stylize(colour, 0, len(label))
+    Console(file=stream).print(styled, soft_wrap=True)
+
+
+def _aligned(table: Table) -> str:
+    columns = []
+    for cells in zip(table.header, *table.rows, strict=True):
+        cells = tuple(_CONTROL.sub("?", " ".join(cell.splitlines())) for cell in cells)
+        pad = str.rjust if all(map(_NUMBER.fullmatch, cells[1:])) else str.ljust
+        columns.append([pad(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join(("  " + "  ".join(line)).rstrip() for line in zip(*columns, strict=True))
 
 
 class Terminal(Feedback):
+    def __init__(self, root: Path) -> None:
+        """``root`` is the study that suggested commands are about."""
+        self._root = root
+        self._warned: set[str] = set()
+
     def heading(self, text: str) -> None:
-        print()
+        self._warned.clear()
+        _print(sys.stdout, "")
         emit(sys.stdout, "", f"== {_CONTROL.sub('?', text)}", "bold")
 
-    def say(self, text: str) -> None:
-        emit(sys.stdout, text)
+    def show(self, result: Result) -> None:
+        if result.simulated:
+            self._say("(Simulated data.)")
+        for line in result.facts():
+            self._say(line)
+        for text in result.warnings():
+            self.warn(text)
+        if closing := result.closing(self._root):
+            self._say(closing)
+
+    def _say(self, line: Line) -> None:
+        if isinstance(line, Note):
+            self.note(line.text)
+        elif isinstance(line, Table):
+            _print(sys.stdout, naming_study(_aligned(line), self._root))
+        else:
+            emit(sys.stdout, naming_study(line, self._root))
 
     def note(self, text: str) -> None:
-        emit(sys.stderr, text)
+        emit(sys.stderr, naming_study(text, self._root))
 
     def warn(self, text: str) -> None:
-        emit(sys.stderr, text, "Warning: ", "bold yellow")
-
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        columns = []
-        for cells in zip(header, *rows, strict=True):
-            cells = tuple(_CONTROL.sub("?", " ".join(cell.splitlines())) for cell in cells)
-            pad = str.rjust if all(map(_NUMBER.fullmatch, cells[1:])) else str.ljust
-            columns.append([pad(cell, max(map(len, cells))) for cell in cells])
-        print("\n".join(("  " + "  ".join(line)).rstrip() for line in zip(*columns, strict=True)), flush=True)
+        if text not in self._warned:
+            self._warned.add(text)
+            emit(sys.stderr, naming_study(text, self._root), "Warning: ", "bold yellow")
 
     @contextmanager
     def progress(self, description: str, total: int | None, *, in_bytes: bool = False) -> Iterator[Advance]:

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from solar_cli.cli.common import SchedulerOption, SeedOption, StudyOption, open_study, study_folder
+from solar_cli.cli.common import SchedulerOption, SeedOption, StudyOption, run_stage
 from solar_cli.cli.terminal import Terminal
 from solar_cli.errors import UsageError
-from solar_cli.settings.model import Solver
+from solar_cli.methods.parameters import Solver
 from solar_cli.settings.simulation import SimulationSettings
+from solar_cli.speech import default_study
 
 
 def run(
@@ -27,16 +28,16 @@ def run(
     from solar_cli.config import read_pipeline
 
     pipeline = read_pipeline(config, [*(set_ or ()), *([f"fetch.base_url={base_url}"] if base_url else ())])
-    from solar_cli.stages.pipeline import run_pipeline
+    from solar_cli.stages.run import run_pipeline
 
-    run_pipeline(open_study(study or pipeline.study), pipeline, force=force, scheduler=scheduler)
+    run_stage(study or pipeline.study, run_pipeline, pipeline, force=force, scheduler=scheduler)
 
 
 def status(study: StudyOption = None) -> None:
     """Show what is done, what is stale, and what to run next."""
     from solar_cli.stages import status as stage
 
-    stage.status(open_study(study))
+    run_stage(study, stage.status)
 
 
 def demo(seed: SeedOption = 0, study: StudyOption = None) -> None:
@@ -45,7 +46,7 @@ def demo(seed: SeedOption = 0, study: StudyOption = None) -> None:
         raise UsageError(f"--seed must be a whole number from 0, not {seed}.")
     from solar_cli.stages.demo import run_demo
 
-    run_demo(open_study(study), seed)
+    run_stage(study, run_demo, seed)
 
 
 def simulate(
@@ -78,7 +79,7 @@ def simulate(
     if (n is None) != (p is None) or (snr_x is None) != (snr_w is None):
         raise UsageError("Give --n with --p, and --snr-x with --snr-w.")
     from solar_cli.config import build, read_toml
-    from solar_cli.stages import simulation
+    from solar_cli.stages import simulate as stage
     from solar_cli.study import layout
 
     flags: dict[str, Any] = {
@@ -96,5 +97,7 @@ def simulate(
     grid = read_toml(config, [item.name for item in fields(SimulationSettings)]) if config else {}
     given = {key: value for key, value in flags.items() if value is not None}
     settings = build(SimulationSettings, grid, str(config or "The grid"), Path(), given)
-    folder = out or study_folder(study) / layout.SIMULATIONS / layout.folder_name(config.stem if config else "grid")
-    simulation.simulate(folder, settings, Terminal(), scheduler)
+    root = study or default_study()
+    folder = out or root / layout.SIMULATIONS / layout.folder_name(config.stem if config else "grid")
+    terminal = Terminal(root)
+    terminal.show(stage.simulate(folder, settings, terminal, scheduler))

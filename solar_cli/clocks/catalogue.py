@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from solar_cli import resources
-from solar_cli.formats.cells import squashed
+from solar_cli.fields import squashed
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,16 @@ from solar_cli import resources
 from solar_cli.arrays import Floats
 
 BLOOD_REFERENCES = {"epic": "Salas et al. 2018", "450k": "Reinius et al. 2012"}
+_LEAST_SHARE = 0.3
+_FEWEST_CPGS_PER_TYPE = 2
 
 
 def blood_reference(array: str) -> pd.DataFrame:
     return pd.read_csv(resources.FOLDER / f"blood_{array}.csv", index_col=0)
+
+
+def is_enough(n_found: int, reference: pd.DataFrame) -> bool:
+    return n_found >= max(_LEAST_SHARE * len(reference), _FEWEST_CPGS_PER_TYPE * reference.shape[1])
 
 
 def cell_fractions(reference: Floats, betas: Floats) -> tuple[Floats, Floats]:
@@ -20,7 +26,7 @@ def cell_fractions(reference: Floats, betas: Floats) -> tuple[Floats, Floats]:
     fractions, misfit = np.full((betas.shape[1], n_types), np.nan), np.full(betas.shape[1], np.nan)
     for sample, values in enumerate(betas.T):
         known = ~np.isnan(values)
-        if known.sum() < 2 * n_types:
+        if known.sum() < _FEWEST_CPGS_PER_TYPE * n_types:
             continue
         # With Σf = 1, R f − y = (R − y 1ᵀ) f. One more row then fixes only the scale of f, so the result is exact.
         shifted = reference[known] - values[known, None]

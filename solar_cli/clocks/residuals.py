@@ -4,17 +4,17 @@ import numpy as np
 
 from solar_cli.arrays import Floats
 
+FEWEST_AGES = 3
+
 
 def age_residuals(dnam_ages: Floats, ages: Floats, covariates: Floats | None = None) -> Floats | None:
     """What least squares on age, an intercept and any covariates leaves. NaN where one is unknown.
 
     ``None`` when the design would fit every sample exactly.
     """
-    from statsmodels.regression.linear_model import OLS
-
     design = np.column_stack([np.ones(len(ages)), ages, *([] if covariates is None else [covariates])])
     known = np.isfinite(design).all(axis=1) & np.isfinite(dnam_ages)
-    if known.sum() < 3:
+    if known.sum() < FEWEST_AGES:
         return None
     # Full rank, whatever the covariates repeat: one-hot levels and cell fractions each add up to the intercept.
     left, singular, _ = np.linalg.svd(design[known], full_matrices=False)
@@ -22,7 +22,7 @@ def age_residuals(dnam_ages: Floats, ages: Floats, covariates: Floats | None = N
     if basis.shape[1] >= known.sum():
         return None
     residuals = np.full(len(ages), np.nan)
-    residuals[known] = OLS(dnam_ages[known], basis).fit().resid
+    residuals[known] = dnam_ages[known] - basis @ (basis.T @ dnam_ages[known])
     return residuals
 
 

@@ -19,7 +19,7 @@ class ClockResult:
     """``None`` when too few of the clock's CpGs are there."""
     sample_coverage: Floats
     shift: float
-    """What dropping the absent CpGs does to the mean age, in years, against filling them with reference medians."""
+    """What dropping the absent CpGs did to the mean age, in years, against filling them with reference medians."""
 
 
 def to_years(clock: Clock, sums: Floats) -> Floats:
@@ -45,6 +45,5 @@ def score_clock(clock: Clock, betas: Floats, *, fill_absent: bool) -> ClockResul
     filled = np.where(known[present], betas[present], np.nanmedian(betas[present], axis=1, keepdims=True))
     sums = clock.intercept + coefficients[present] @ filled
     dropped, completed = to_years(clock, sums), to_years(clock, sums + coefficients[~present] @ reference[~present])
-    return ClockResult(
-        found, len(betas), completed if fill_absent else dropped, coverage, float(np.mean(dropped - completed))
-    )
+    ages = completed if fill_absent else dropped
+    return ClockResult(found, len(betas), ages, coverage, float(np.mean(ages - completed)))

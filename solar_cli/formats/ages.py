@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import isclose, isnan, nan
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.formats.cells import find_column, is_missing, number
+from solar_cli.fields import find_column, is_missing, number
 from solar_cli.formats.sheets import Sheet
 
 _PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}

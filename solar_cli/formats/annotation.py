@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_cli.errors import SolarError, listing
-from solar_cli.formats.cells import find_column, is_missing, split_line
+from solar_cli.fields import find_column, is_missing
 from solar_cli.formats.parquet_files import reading_parquet
 from solar_cli.formats.probes import is_probe, plain_names
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solar_cli.errors import SolarError
-from solar_cli.formats.cells import number
+from solar_cli.fields import number
 from solar_cli.formats.probes import is_probe, plain_name_list
 from solar_cli.formats.sheets import read_sheet
 

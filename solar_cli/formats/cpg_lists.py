@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from solar_cli.errors import SolarError
+from solar_cli.fields import find_column, is_missing
 from solar_cli.formats import limits
-from solar_cli.formats.cells import find_column, is_missing
 from solar_cli.formats.probes import is_probe, plain_name_list
 from solar_cli.formats.sheets import sheet_from_lines
 from solar_cli.formats.text import TextFile

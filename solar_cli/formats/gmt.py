@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from solar_cli.errors import SolarError
+from solar_cli.fields import is_missing
 from solar_cli.formats import limits
-from solar_cli.formats.cells import is_missing, split_line
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
 
 

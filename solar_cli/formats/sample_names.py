@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.formats.cells import find_column, is_id_title, squashed
+from solar_cli.fields import find_column, is_id_title, squashed
 from solar_cli.formats.sheets import Sheet
 
 SENTRIX = re.compile(r"(?<!\d)(\d{9,13})[_.\s-]?(R\d\dC\d\d)", re.I)

@@ -2,7 +2,7 @@
 
 import re
 
-from solar_cli.formats.cells import is_missing, looks_numeric
+from solar_cli.fields import is_missing, looks_numeric
 
 _SPACES = " \u00a0\u202f"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from solar_cli.errors import SolarError
+from solar_cli.fields import number, squashed
 from solar_cli.formats import limits
-from solar_cli.formats.cells import number, split_line, squashed
 from solar_cli.formats.csv_text import restore
 from solar_cli.formats.sheet_numbers import with_plain_numbers
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
 

@@ -1,1 +1,1 @@
-"""The maths. Everything here takes arrays and knows no path and no terminal."""
+"""Kept for estimators that were pickled under this package's name."""

@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from solar_cli.arrays import Floats
+from solar_cli.checks.validation import find_predictor
 from solar_cli.report import style
 from solar_cli.report.charts import Chart
 from solar_cli.report.results import FitResults
+from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.phrases import shortened
+from solar_cli.results.validation import TestedAccuracy
 
 TOP_SHOWN = 15
 CHROMOSOMES = (*map(str, range(1, 23)), "X", "Y")
-METHOD_TITLES = {"solar": "SOLAR", "guided": "Guided", "pcr": "PCR", "pls": "PLS"}
 _TERMS_SHOWN = 10
 _LEVEL = 0.05
 
@@ -55,10 +58,8 @@ def _top_cpgs(figure: Figure, top: pd.DataFrame, column: str, label: str) -> Non
                 lw=0,
                 label=title,
             )
-    genes = (style.shortened(text.split(";")[0], 11) for text in top["genes"])
-    names = [
-        style.shortened(cpg, 16) + (f" ({gene})" if gene else "") for cpg, gene in zip(top["cpg"], genes, strict=True)
-    ]
+    genes = (shortened(text.split(";")[0], 11) for text in top["genes"])
+    names = [shortened(cpg, 16) + (f" ({gene})" if gene else "") for cpg, gene in zip(top["cpg"], genes, strict=True)]
     axes.set_yticks(range(len(top)), names, size=8)
     axes.set_ylim(len(top) - 0.4, -0.6)
     if kinds.any():
@@ -66,7 +67,7 @@ def _top_cpgs(figure: Figure, top: pd.DataFrame, column: str, label: str) -> Non
 
 
 def _loadings(figure: Figure, table: pd.DataFrame) -> None:
-    limit, rows = float(np.abs(table.to_numpy()).max()), [style.shortened(name, 16) for name in table.index]
+    limit, rows = float(np.abs(table.to_numpy()).max()), [shortened(name, 16) for name in table.index]
     style.heat_map(figure, table.to_numpy(), rows, "Loading", cmap="RdBu_r", vmin=-limit, vmax=limit).set_ylabel("CpG")
 
 
@@ -84,9 +85,12 @@ def _manhattan(figure: Figure, table: pd.DataFrame, label: str) -> None:
 
 
 def cpg_charts(fit: FitResults) -> Iterator[Chart]:
-    cpgs, (column, label) = fit.tables.get("cpgs"), fit.score
+    cpgs, score = fit.tables.get("cpgs"), fit.summary.fitted_by.score
     if cpgs is None or cpgs.empty:
         return
+    column, label = score.column, score.title
+    if fit.ranking.stale:  # it may be another method's, under the same name
+        column, label = next(iter(cpgs.filter(regex="_score$")), "ris"), "Score"
     top = cpgs.head(TOP_SHOWN)
     caption = f"{top['cpg'].iloc[0]} ranks first. Scores are relative to the highest."
     yield Chart("top_cpgs", f"Top {len(top)} CpGs", caption, partial(_top_cpgs, top=top, column=column, label=label))
@@ -131,7 +135,7 @@ def _dot_plot(figure: Figure, terms: pd.DataFrame, n_genes: int) -> None:
         edgecolors=np.where(survives, style.RED, style.GREY).tolist(),
         linewidths=np.where(survives, 1.8, 0.4).tolist(),
     )
-    names = (textwrap.fill(style.shortened(term, 200), 32, max_lines=2, placeholder="…") for term in terms["term"])
+    names = (textwrap.fill(shortened(term, 200), 32, max_lines=2, placeholder="…") for term in terms["term"])
     axes.set_yticks(range(len(terms)), list(names), size=7.5, linespacing=0.95)
     axes.set(xlim=(0, 118 * terms["overlap"].max() / n_genes), ylim=(-0.7, len(terms) - 0.3))
     axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -160,18 +164,17 @@ def _two_tests(figure: Figure, terms: pd.DataFrame) -> None:
     style.legend_above(figure, 3)
 
 
-def enrichment_charts(fit: FitResults) -> Iterator[Chart]:
-    terms = fit.tables.get("enrichment")
-    if terms is None or not (terms["overlap"] > 0).any():
+def enrichment_charts(result: EnrichmentResult | None, terms: pd.DataFrame | None) -> Iterator[Chart]:
+    if result is None or terms is None or not (terms["overlap"] > 0).any():
         return
-    top, found = terms[terms["overlap"] > 0].head(_TERMS_SHOWN), fit.steps["enrich"].found
+    top = terms[terms["overlap"] > 0].head(_TERMS_SHOWN)
     passing = (
         f"{(top['fdr'] < _LEVEL).sum()} pass it at FDR 0.05, and {(top['fdr_corrected'] < _LEVEL).sum()} the "
         "corrected test (red ring)"
     )
     caption = f"The {len(top)} best by the paper's test: {passing}. A larger dot has more genes."
     yield Chart(
-        "go_terms", "Leading terms", caption, partial(_dot_plot, terms=top, n_genes=max(found["n_query_genes"], 1))
+        "go_terms", "Leading terms", caption, partial(_dot_plot, terms=top, n_genes=max(result.n_query_genes, 1))
     )
     caption = (
         "One point for each term, by the test that it passes at FDR 0.05. Under the dashed line, "
@@ -181,41 +184,35 @@ def enrichment_charts(fit: FitResults) -> Iterator[Chart]:
     yield Chart("go_tests", "The paper's test against the corrected one", caption, draw)
 
 
-def _bootstrap_ranks(figure: Figure, ranks: pd.Series) -> None:
-    counts = ranks.value_counts().reindex(range(ranks.min(), ranks.max() + 1), fill_value=0)
-    style.bars(figure.add_subplot(xlabel="Rank", ylabel="Resamples"), list(map(str, counts.index)), counts.tolist(), 0)
+def _bootstrap_ranks(figure: Figure, counts: dict[int, int]) -> None:
+    ranks = range(min(counts), max(counts) + 1)
+    axes = figure.add_subplot(xlabel="Rank", ylabel="Resamples")
+    style.bars(axes, list(map(str, ranks)), [counts.get(rank, 0) for rank in ranks], 0)
 
 
 def bootstrap_charts(fit: FitResults) -> Iterator[Chart]:
-    if (table := fit.tables.get("bootstrap")) is not None:
-        found = fit.steps["bootstrap"].found
-        caption = (
-            f"{len(table):,} resamples. {found['stable']:,} of the top {found['top']:,} CpGs stay in the top in at "
-            "least 80% of them."
-        )
-        yield Chart("bootstrap_ranks", "Bootstrap ranks", caption, partial(_bootstrap_ranks, ranks=table["rank"]))
+    if result := fit.bootstrap.result:
+        caption = f"{result.n_resamples:,} resamples. {result.stability()}."
+        yield Chart("bootstrap_ranks", "Bootstrap ranks", caption, partial(_bootstrap_ranks, counts=result.ranks))
 
 
-def _held_out(figure: Figure, table: pd.DataFrame) -> None:
+def _held_out(figure: Figure, methods: dict[str, TestedAccuracy]) -> None:
     axes = figure.add_subplot(xlabel="Method", ylabel="Held-out accuracy")
-    places = np.arange(len(table))
-    for shift, column, label, colour in (
-        (-0.2, "correlation", "Correlation", style.BLUE),
-        (0.2, "r2", "R²", style.ORANGE),
+    places = np.arange(len(methods))
+    correlations, r2 = [one.correlation or 0 for one in methods.values()], [one.r2 or 0 for one in methods.values()]
+    for shift, values, label, colour in (
+        (-0.2, correlations, "Correlation", style.BLUE),
+        (0.2, r2, "R²", style.ORANGE),
     ):
-        values = table[column].fillna(0)
-        drawn = axes.bar(places + shift, values.clip(lower=-1), 0.4, color=colour, label=label)
+        drawn = axes.bar(places + shift, np.maximum(values, -1), 0.4, color=colour, label=label)
         axes.bar_label(drawn, [f"{value:.2f}" for value in values], padding=2, fontsize=8.5)
-    axes.set_xticks(places, [METHOD_TITLES[name] for name in table["method"]])
+    axes.set_xticks(places, [find_predictor(name).title for name in methods])
     axes.axhline(0, color=style.INK, lw=0.8)
     axes.margins(y=0.14)
     style.legend_above(figure, 2)
 
 
 def validation_charts(fit: FitResults) -> Iterator[Chart]:
-    if (table := fit.tables.get("validation")) is not None:
-        found = fit.steps["validate"].found
-        caption = (
-            f"All at rank {found['rank']}, with {found['design']}. An R² of zero or less is no better than the mean."
-        )
-        yield Chart("held_out", "Held-out comparison", caption, partial(_held_out, table=table))
+    if result := fit.validation.result:
+        caption = f"All at rank {result.rank}, with {result.design}. An R² of zero or less is no better than the mean."
+        yield Chart("held_out", "Held-out comparison", caption, partial(_held_out, methods=result.methods))

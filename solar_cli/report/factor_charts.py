@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from solar_cli.arrays import Floats
+from solar_cli.checks.comparison import Overlap
 from solar_cli.report import style
 from solar_cli.report.age_axis import AgeAxis
 from solar_cli.report.charts import Chart
-from solar_cli.report.results import FitResults, Step
+from solar_cli.report.results import FitResults
+from solar_cli.results.comparison import ComparisonResult
+from solar_cli.results.phrases import shortened
 
 _MOST_FACTORS = len(style.COLOURS)
 _MOST_COVARIATES = 14
@@ -102,33 +105,22 @@ def factor_charts(fit: FitResults, ages: pd.Series) -> Iterator[Chart]:
             caption,
             partial(_strengths, factors=factors),
         )
-    caption = "The paper's penalised objective at each rank." + (
-        " The guided fit takes one factor more than its peak."
-        if fit.is_guided and summary["rank_rule"] == "bic"
-        else ""
-    )
-    yield Chart(
-        "objective_by_rank",
-        "Objective by rank",
-        caption,
-        partial(_objective, values=np.array(summary["objective_by_rank"]), rank=summary["rank"]),
-    )
+    caption = "The paper's penalised objective at each rank."
+    if summary.fitted_by.extra_factors and summary.rank_rule == "bic":
+        caption += f" This method adds {summary.fitted_by.extra_factors} to the rank at the peak."
+    draw = partial(_objective, values=np.array(summary.objective_by_rank), rank=summary.rank)
+    yield Chart("objective_by_rank", "Objective by rank", caption, draw)
     if table is None:
         return
-    figures = summary.get("held_out") or summary.get("in_sample")
-    if figures and figures["correlation"] is not None:
-        kind, r = "Held-out" if fit.is_guided else "Fitted", figures["correlation"]
-        caption = (
-            "Each sample is predicted by a fit that did not see it; r is within folds."
-            if fit.is_guided
-            else "In-sample, so it flatters the fit."
-        )
-        draw = partial(
-            _observed_fitted, table=table, label=style.shortened(summary["outcome_label"], 28), kind=kind, r=r
-        )
+    accuracy = summary.held_out or summary.in_sample
+    if accuracy and (r := accuracy.correlation) is not None:
+        kind, caption = "Fitted", "In-sample, so it flatters the fit."
+        if summary.held_out:
+            kind, caption = "Held-out", "Each sample is predicted by a fit that did not see it; r is within folds."
+        draw = partial(_observed_fitted, table=table, label=shortened(summary.outcome_label, 28), kind=kind, r=r)
         yield Chart("observed_fitted", f"Observed against {kind.lower()}", f"r = {r:.2f}. {caption}", draw)
     scores = table.filter(regex="^factor_").to_numpy()[:, :_MOST_FACTORS]
-    some = f" The first {_MOST_FACTORS} factors are shown." if summary["rank"] > _MOST_FACTORS else ""
+    some = f" The first {_MOST_FACTORS} factors are shown." if summary.rank > _MOST_FACTORS else ""
     age = AgeAxis.of(ages.reindex(table["sample_id"]).to_numpy())
     if age:
         caption = (
@@ -146,7 +138,7 @@ def factor_charts(fit: FitResults, ages: pd.Series) -> Iterator[Chart]:
 
 
 def _audit(figure: Figure, table: pd.DataFrame) -> None:
-    rows = [style.shortened(name, 18) for name in table.index]
+    rows = [shortened(name, 18) for name in table.index]
     values = table.to_numpy().clip(0, 1)
     style.heat_map(figure, values, rows, "Adjusted R²", cmap="Blues", vmin=0, vmax=1, numbers=True).set_ylabel(
         "Covariate"
@@ -170,35 +162,31 @@ def audit_charts(fit: FitResults) -> Iterator[Chart]:
     yield Chart("audit", "What else the factors follow", caption + some, partial(_audit, table=strongest))
 
 
-def _factor_agreement(figure: Figure, values: Floats, names: list[str]) -> None:
+def _factor_agreement(figure: Figure, values: Floats, names: tuple[str, str]) -> None:
     rows = [str(k + 1) for k in range(len(values))]
     axes = style.heat_map(
         figure, np.abs(values), rows, "Absolute correlation", cmap="Blues", vmin=0, vmax=1, numbers=True
     )
-    axes.set(xlabel=f"Factor of {style.shortened(names[1], 28)}", ylabel=f"Factor of {style.shortened(names[0], 24)}")
+    axes.set(xlabel=f"Factor of {shortened(names[1], 28)}", ylabel=f"Factor of {shortened(names[0], 24)}")
 
 
-def _overlap(figure: Figure, overlap: list[dict[str, float]]) -> None:
+def _overlap(figure: Figure, overlap: list[Overlap]) -> None:
     axes = figure.add_subplot(xlabel="Length of the top list (CpGs)", ylabel="CpGs in both lists (%)", ylim=(0, 104))
     places = np.arange(len(overlap))
-    for shift, key, label, colour in (
-        (-0.19, "shared", "Observed", style.BLUE),
-        (0.19, "by_chance", "By chance", style.ORANGE),
-    ):
-        axes.bar(places + shift, [100 * row[key] / row["top"] for row in overlap], 0.38, color=colour, label=label)
-    axes.set_xticks(places, [f"{row['top']:,}" for row in overlap])
+    observed, by_chance = np.array([(100 * one.shared / one.top, 100 * one.by_chance / one.top) for one in overlap]).T
+    axes.bar(places - 0.19, observed, 0.38, color=style.BLUE, label="Observed")
+    axes.bar(places + 0.19, by_chance, 0.38, color=style.ORANGE, label="By chance")
+    axes.set_xticks(places, [f"{one.top:,}" for one in overlap])
     style.legend_above(figure, 2)
 
 
-def comparison_charts(step: Step) -> Iterator[Chart]:
-    found = step.found
-    last = found["overlap"][-1]
+def comparison_charts(result: ComparisonResult) -> Iterator[Chart]:
+    last = result.overlap[-1]
     caption = (
-        f"{last['shared']:,} of the top {last['top']:,} CpGs are shared; over all CpGs, "
-        f"Spearman's ρ = {found['rank_correlation']:.2f}."
+        f"{last.shared:,} of the top {last.top:,} CpGs are shared; over all CpGs, "
+        f"Spearman's ρ = {result.rank_correlation:.2f}."
     )
-    yield Chart("cpg_overlap", "Overlap of the top CpGs", caption, partial(_overlap, overlap=found["overlap"]))
-    if "factor_correlations" in found:
-        caption = f"The largest angle between the two sets of factors is {found['angle_degrees']:.2g}°."
-        draw = partial(_factor_agreement, values=np.array(found["factor_correlations"]), names=found["fits"])
-        yield Chart("factor_agreement", "Agreement of the factors", caption, draw)
+    yield Chart("cpg_overlap", "Overlap of the top CpGs", caption, partial(_overlap, overlap=result.overlap))
+    if result.factor_correlations:
+        draw = partial(_factor_agreement, values=np.array(result.factor_correlations), names=result.fits)
+        yield Chart("factor_agreement", "Agreement of the factors", result.angle(), draw)

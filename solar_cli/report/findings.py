@@ -1,101 +1,108 @@
 """The sentences that open the report, computed from the results."""
 
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from solar_cli.checks.validation import Accuracy
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.errors import counted
-from solar_cli.model.objective import EFFECT_PRIOR
-from solar_cli.report.results import FitResults, Results, Step
+from solar_cli.report.results import FitResults, Progress, Results
+from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.fit import FitResult
+from solar_cli.results.phrases import SHRUNK_BELOW, rounded
+
+_SOME_SKILL = 0.005  # less would be shown as 0%
 
 
-def _marked(sentence: str, step: Step) -> str:
+def marked(sentence: str, step: Progress) -> str:
     return f"{sentence} (Stale.)" if step.stale else sentence
 
 
-def study_findings(results: Results) -> list[str]:
-    ages = results.ages.dropna()
+def study_findings(results: Results) -> Iterator[str]:
+    ages, clocks = results.ages.dropna(), results.clock_facts
     span = f", aged {ages.min():.3g} to {ages.max():.3g} years" if len(ages) else ", with no ages"
     kind = "simulated sample" if results.is_simulated else "sample"
-    sentences = [f"{counted(results.n_samples, kind)}{span}, measured at {counted(results.n_cpgs, 'CpG')}."]
+    yield f"{counted(results.n_samples, kind)}{span}, measured at {counted(results.n_cpgs, 'CpG')}."
     tracking = [
-        f"{CLOCKS[name].title} (r = {one['correlation']:.2f})"
-        for name, one in results.clocks.items()
-        if one.get("correlation") is not None
+        f"{CLOCKS[name].title} (r = {one.correlation:.2f})"
+        for name, one in clocks.items()
+        if one.correlation is not None
     ]
     if tracking:
-        sentences.append(_marked(f"Correlation of DNAm age with age: {', '.join(tracking)}.", results.steps["clocks"]))
-    elif results.clocks and not any(one["computed"] for one in results.clocks.values()):
-        sentences.append("The data have too few of any clock's CpGs to compute it.")
-    return sentences
+        yield marked(f"Correlation of DNAm age with age: {', '.join(tracking)}.", results.clocks)
+    elif clocks and not any(one.computed for one in clocks.values()):
+        yield "The data have too few of any clock's CpGs to compute it."
 
 
-def fit_findings(fit: FitResults) -> list[str]:
-    summary, steps = fit.summary, fit.steps
-    adjusted = f", adjusted for {', '.join(steps['fit'].settings['adjust'])}," if summary["adjusted_for"] else ""
-    text = (
-        f"The {'guided' if fit.is_guided else 'SOLAR'} fit to {summary['outcome_label']}{adjusted} has "
-        f"{counted(summary['rank'], 'factor')}."
-    )
-    if not fit.is_guided and summary["angle_to_pca_degrees"] < 1:
-        role = "only weights" if summary["rank"] > 1 else "has no part in"
+def fit_findings(fit: FitResults) -> Iterator[str]:
+    summary, terms = fit.summary, fit.fit.settings.adjust
+    adjusted = f", adjusted for {', '.join(terms)}," if terms else ""
+    text = f"{summary.fitted_by.title} fit to {summary.outcome_label}{adjusted} with {counted(summary.rank, 'factor')}."
+    if summary.is_pca and not summary.fitted_by.follows_outcome:
+        role = "only weights" if summary.rank > 1 else "has no part in"
         text += f" It is PCA in all but name: the outcome {role} the CpG ranking."
-    sentences = [_marked(text, steps["fit"])]
-
-    checked = steps["validate"].found
-    held = checked["methods"][summary["method"]] if checked.get("rank") == summary["rank"] else None
-    if held and "ungrouped" in checked and "held_out" in summary:  # the fit's own folds did keep subjects apart
-        held = None
-    source = steps["validate"] if held else steps["fit"]
-    caveat = " That is flattered: subjects were on both sides." if held and "ungrouped" in checked else ""
-    held = held or summary.get("held_out")
-    if held and held["r2"] is not None:
-        p_value = f", permutation p = {held['p_value']:.3g}" if "p_value" in held else ""
-        skill = (
-            f"explains {held['r2']:.0%} of the outcome's variance"
-            if held["r2"] >= 0.005
-            else "does no better than the mean"
-        )
-        if not fit.is_guided and summary["tau2"] > EFFECT_PRIOR and held["r2"] >= 0.005:
-            skill += ", its predictions being shrunk by the paper's prior"
-        sentences.append(
-            _marked(f"On held-out samples it {skill} (r = {held['correlation'] or 0:.2f}{p_value}).{caveat}", source)
-        )
-    elif "in_sample" in summary:
-        sentences.append(
-            f"In-sample r is {summary['in_sample']['correlation']:.2f}; "
-            "this rank has not been tested on held-out samples."
-        )
-
+    yield marked(text, fit.fit)
+    yield from _accuracy(fit)
     if (cpgs := fit.tables.get("cpgs")) is not None and len(cpgs):
-        first = cpgs.iloc[0]
-        gene = f" ({first['genes'].split(';')[0]})" if first["genes"] else ""
-        sentences.append(_marked(f"The top CpG is {first['cpg']}{gene}.", steps["rank-cpgs"]))
-    if (terms := fit.tables.get("enrichment")) is not None and len(terms):
-        found = steps["enrich"].found
-        if found["n_significant_corrected"]:
-            best = terms.loc[terms["p_value_corrected"].idxmin()]
-            text = (
-                f"Enriched terms: {found['n_significant']:,} by the paper's test, "
-                f"and {found['n_significant_corrected']:,} after "
-                f"correcting for probes per gene, led by {best['term']} (corrected FDR {best['fdr_corrected']:.2g})."
-            )
-        elif found["n_significant"]:
-            text = (
-                f"Enriched terms: {found['n_significant']:,} by the paper's test, "
-                "but none after correcting for probes per gene."
-            )
-        else:
-            text = "No term is enriched."
-        sentences.append(_marked(text, steps["enrich"]))
-    return sentences
+        yield marked(f"The top CpG is {with_gene(cpgs['cpg'].iloc[0], cpgs['genes'].iloc[0])}.", fit.ranking)
+    if fit.enrichment.result and (terms_table := fit.tables.get("enrichment")) is not None and len(terms_table):
+        yield marked(enriched_terms(fit.enrichment.result, terms_table), fit.enrichment)
+
+
+def with_gene(cpg: str, genes: str) -> str:
+    return f"{cpg} ({genes.split(';')[0]})" if genes else cpg
+
+
+def _accuracy(fit: FitResults) -> Iterator[str]:
+    summary, validation = fit.summary, fit.validation.result
+    if validation and validation.rank != summary.rank:
+        validation = None
+    # The fit's own folds keep subjects apart, and so beat a validation that did not.
+    if validation and not (validation.ungrouped and summary.held_out):
+        accuracy = validation.methods[summary.method]
+        caveat = " That is flattered: subjects were on both sides." if validation.ungrouped else ""
+        yield marked(_held_out(summary, accuracy, accuracy.p_value) + caveat, fit.validation)
+    elif summary.held_out:
+        yield marked(_held_out(summary, summary.held_out, None), fit.fit)
+    elif summary.in_sample:
+        r = rounded(summary.in_sample.correlation, 2)
+        yield f"In-sample r is {r}; this rank has not been tested on held-out samples."
+
+
+def _held_out(summary: FitResult, accuracy: Accuracy, p_value: float | None) -> str:
+    skill = "does no better than the mean"
+    if (accuracy.r2 or 0) >= _SOME_SKILL:
+        skill = f"explains {accuracy.r2:.0%} of the outcome's variance"
+        if summary.shrinkage < SHRUNK_BELOW:
+            skill += ", its predictions being shrunk by the paper's prior"
+    test = "" if p_value is None else f", permutation p = {p_value:.3g}"
+    return f"On held-out samples it {skill} (r = {rounded(accuracy.correlation, 2)}{test})."
+
+
+def enriched_terms(result: EnrichmentResult, terms: pd.DataFrame) -> str:
+    by_paper = f"Enriched terms: {result.n_significant:,} by the paper's test"
+    if result.n_significant_corrected:
+        best = terms.loc[terms["p_value_corrected"].idxmin()]
+        return (
+            f"{by_paper}, and {result.n_significant_corrected:,} after correcting for probes per gene, "
+            f"led by {best['term']} (corrected FDR {best['fdr_corrected']:.2g})."
+        )
+    return (
+        f"{by_paper}, but none after correcting for probes per gene."
+        if result.n_significant
+        else "No term is enriched."
+    )
 
 
 def all_warnings(results: Results) -> dict[str, list[str]]:
     """By what they concern."""
 
-    def of(steps: list[Step]) -> list[str]:
-        stale = [f"Stale: {step.stale}. Run `{step.command}`." for step in steps if step.stale]
+    def of(steps: Sequence[Progress]) -> list[str]:
+        stale = [f"Stale: {step.stale.reason}. {step.stale.advice}." for step in steps if step.stale]
         return list(dict.fromkeys(stale + [text for step in steps for text in step.warnings]))
 
-    groups = {"Data and clocks": of(list(results.steps.values()))}
-    groups |= {f"Fit “{fit.name}”": of(list(fit.steps.values())) for fit in results.fits}
+    groups = {"Data and clocks": of(results.steps)}
+    groups |= {f"Fit “{fit.name}”": of(fit.steps) for fit in results.fits}
     groups["Comparisons"] = of(results.comparisons)
     return {title: texts for title, texts in groups.items() if texts}

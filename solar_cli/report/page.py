@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,14 +14,15 @@ from solar_cli import __version__
 from solar_cli.report import cpg_charts, factor_charts, findings, methods, study_charts
 from solar_cli.report.charts import Chart
 from solar_cli.report.published import beside_the_paper
-from solar_cli.report.results import FitResults, Results, Step
+from solar_cli.report.results import FitResults, Progress, Results
 from solar_cli.report.tables import Table, clock_table, cpg_table, term_table, validation_table
+from solar_cli.speech import naming_study
 
 
 @dataclass(frozen=True)
 class Part:
     title: str
-    step: Step
+    step: Progress
     charts: list[Chart]
     table: Table | None = None
     text: str = ""
@@ -38,84 +40,74 @@ def _named(prefix: str, charts: Iterable[Chart]) -> list[Chart]:
 
 
 def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
-    steps, found = fit.steps, fit.steps["enrich"].found
-    mapped = (
-        f"{found['collection']}. {found['n_mapped']:,} of {found['n_cpgs']:,} CpGs mapped to a gene, "
-        f"giving {found['n_query_genes']:,} "
-        f"query genes in a universe of {found['universe']:,}."
-        if found
-        else ""
-    )
-    audits = _named(fit.name, factor_charts.audit_charts(fit))
+    def part(title: str, step: Progress, charts: Iterable[Chart], table: Table | None = None, text: str = "") -> Part:
+        return Part(title, step, _named(fit.name, charts), table, text)
+
+    made_with = "" if fit.fit.stale else f"Made with `{fit.fit.command}`."
+    audits = list(factor_charts.audit_charts(fit))
+    no_audit = "" if audits else "The samples have no column to test the factors against."
+    enrichment = fit.enrichment.result
+    mapping = f"{enrichment.collection}. {enrichment.mapping()}." if enrichment else ""
+    terms = fit.tables.get("enrichment")
     parts = [
-        Part(
-            "Factors",
-            steps["fit"],
-            _named(fit.name, factor_charts.factor_charts(fit, results.ages)),
-            text=f"Made with `{steps['fit'].command}`." * (not steps["fit"].stale),
-        ),
-        Part(
-            "Audit",
-            steps["audit"],
-            audits,
-            text="" if audits else "The samples have no column to test the factors against.",
-        ),
-        Part(
-            "Held-out accuracy",
-            steps["validate"],
-            _named(fit.name, cpg_charts.validation_charts(fit)),
-            validation_table(fit),
-        ),
-        Part("Stability", steps["bootstrap"], _named(fit.name, cpg_charts.bootstrap_charts(fit))),
-        Part("CpGs", steps["rank-cpgs"], _named(fit.name, cpg_charts.cpg_charts(fit)), cpg_table(fit)),
-        Part(
-            "Enrichment", steps["enrich"], _named(fit.name, cpg_charts.enrichment_charts(fit)), term_table(fit), mapped
+        part("Factors", fit.fit, factor_charts.factor_charts(fit, results.ages), text=made_with),
+        part("Audit", fit.audit, audits, text=no_audit),
+        part("Held-out accuracy", fit.validation, cpg_charts.validation_charts(fit), validation_table(fit)),
+        part("Stability", fit.bootstrap, cpg_charts.bootstrap_charts(fit)),
+        part("CpGs", fit.ranking, cpg_charts.cpg_charts(fit), cpg_table(fit)),
+        part(
+            "Enrichment",
+            fit.enrichment,
+            cpg_charts.enrichment_charts(enrichment, terms),
+            term_table(f"fits/{fit.name}", terms),
+            mapping,
         ),
     ]
     return Section(f"fit-{number}", f"Fit “{fit.name}”", parts)
 
 
-def build_sections(results: Results, first_fit_command: str) -> list[Section]:
-    steps = results.steps
-    matrix = steps["import"].found.get("matrix")
+def _data_section(results: Results) -> Section:
     text = ""
-    if matrix:
-        share = matrix["missing"] / (matrix["n_samples"] * matrix["n_cpgs"])
+    if matrix := results.imported.matrix:
         text = (
-            f"Read as {matrix['description']}. Missing values: {matrix['missing']:,} ({share:.2%}). Poor samples: "
-            f"{matrix['poor_samples']:,}. Poor CpGs: {matrix['poor_probes']:,}."
+            f"Read as {matrix.description}. {matrix.missing_values()}. "
+            f"Poor samples: {matrix.poor_samples:,}. Poor CpGs: {matrix.poor_probes:,}."
         )
-    data = [
-        Part("Samples and quality", steps["import"], list(study_charts.data_charts(results)), text=text),
-        Part("Cell fractions", steps["cells"], list(study_charts.cell_charts(results))),
+    parts = [
+        Part("Samples and quality", results.data, list(study_charts.data_charts(results)), text=text),
+        Part("Cell fractions", results.cells, list(study_charts.cell_charts(results))),
     ]
-    sections = [
-        Section("data", "Data", data),
-        Section(
-            "clocks",
-            "Clocks",
-            [Part("", steps["clocks"], list(study_charts.clock_charts(results)), clock_table(results))],
-        ),
-        *(_fit_section(number, fit, results) for number, fit in enumerate(results.fits, 1)),
-    ]
+    return Section("data", "Data", parts)
+
+
+def build_sections(results: Results) -> list[Section]:
+    clocks = Part("", results.clocks, list(study_charts.clock_charts(results)), clock_table(results))
+    sections = [_data_section(results), Section("clocks", "Clocks", [clocks])]
+    sections += [_fit_section(number, fit, results) for number, fit in enumerate(results.fits, 1)]
     if not results.fits:
-        sections.append(Section("fit", "Fit", [Part("", Step(first_fit_command), [])]))
+        sections.append(Section("fit", "Fit", [Part("", Progress(results.first_fit_command), [])]))
     comparisons = [
-        Part(
-            " against ".join(step.found["fits"]),
-            step,
-            _named("-vs-".join(step.found["fits"]), factor_charts.comparison_charts(step)),
-        )
+        Part(" against ".join(found.fits), step, _named(found.name, factor_charts.comparison_charts(found)))
         for step in results.comparisons
+        if (found := step.result)
     ]
     if comparisons or len(results.fits) > 1:
-        sections.append(
-            Section("comparisons", "Comparison of fits", comparisons or [Part("", Step("solar compare"), [])])
-        )
+        not_run = [Part("", Progress("solar compare"), [])]
+        sections.append(Section("comparisons", "Comparison of fits", comparisons or not_run))
     return sections
 
 
-def render_page(results: Results, sections: list[Section], images: Mapping[str, bytes]) -> str:
+def stamped_charts(results: Results, sections: list[Section]) -> list[tuple[Chart, str]]:
+    """Each chart, with what must stay on it when it is copied elsewhere."""
+    stamped = []
+    for part in (part for section in sections for part in section.parts):
+        marks = {"Simulated data": results.is_simulated, "Stale result": part.step.stale}
+        stamp = ", ".join(mark for mark, applies in marks.items() if applies)
+        stamped += [(chart, stamp) for chart in part.charts]
+    return stamped
+
+
+def render_page(results: Results, sections: list[Section], images: Mapping[str, bytes], root: Path) -> str:
     environment = Environment(
         loader=PackageLoader("solar_cli.report"),
         autoescape=True,
@@ -123,9 +115,11 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["around_commands"] = re.compile("`(solar [^`]*)`").split
+    environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", naming_study(text, root))
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
-    paragraphs = [(fit, methods.methods_paragraph(results, fit)) for fit in results.fits or [None]]  # type: ignore[list-item]
+    paragraphs = [methods.fit_paragraph(results, fit) for fit in results.fits] or [
+        methods.paragraph(results, "", (), ())
+    ]
     return environment.get_template("page.html").render(
         results=results,
         sections=sections,
@@ -135,7 +129,7 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
         warnings=findings.all_warnings(results),
         published=beside_the_paper(results),
         paragraphs=paragraphs,
-        references=methods.references([text for _, text in paragraphs]),
+        references=methods.references([paragraph.text for paragraph in paragraphs]),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         styles=styles,

@@ -1,88 +1,114 @@
-"""The figures that Das et al. (2026) give for GSE254135, beside the user's."""
+"""The figures that Das et al. (2026) give for GSE254135, beside the user's.
+
+Only a result that is current, and was made as the paper's was, stands beside it. Any other leaves a dash.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.residuals import correlation
-from solar_cli.report.results import FitResults, Results
+from solar_cli.methods.parameters import Parameters
+from solar_cli.report.results import FitResults, Progress, Results
+from solar_cli.results.phrases import rounded
+from solar_cli.settings.analysis import BootstrapSettings, ClockSettings, EnrichSettings, ValidateSettings
 
 ACCESSION = "GSE254135"
 _NONE = "–"
+_ENRICH = EnrichSettings(universe="genome", keep_symbols=True)
+_VALIDATE = ValidateSettings(split=0.8)
+_VALIDATED_RANK = 5
+
+Row = tuple[str, str, str]
+"""What, the paper's, and the user's."""
 
 
-def _papers_fit(results: Results, outcome: str) -> FitResults | None:
-    """Only a fit made as the paper's was can stand beside it."""
-    for fit in results.fits:
-        own = fit.steps["fit"].settings
-        is_changed = (
-            fit.is_guided or own["adjust"] or own["exclude"] or own["standardize"] or own["rank"] or own["c_kappa"] != 1
-        )
-        if (
-            fit.summary["outcome"] == outcome
-            and not is_changed
-            and own["rank_rule"] == "bic"
-            and not fit.steps["fit"].stale
-        ):
-            return fit
-    return None
+def _is_current(step: Progress) -> bool:
+    return step.is_done and not step.stale
 
 
-def _two_digits(value: float | None) -> str:
-    return _NONE if value is None else f"{value:.2f}"
+def _has_papers_clocks(results: Results) -> bool:
+    settings = replace(results.clocks.settings, clocks=ClockSettings.clocks, cells=None)
+    return _is_current(results.clocks) and settings == ClockSettings()
 
 
-def _first(fit: FitResults | None, table: str, column: str) -> str:
-    return str(fit.tables[table][column].iloc[0]) if fit and len(fit.tables.get(table, ())) else _NONE
+def _papers_fit(results: Results, clock: str) -> FitResults | None:
+    def is_papers(fit: FitResults) -> bool:
+        settings = fit.fit.settings
+        # Both solvers seek the same maximiser.
+        parameters = replace(settings.parameters(), solver="exact", iterations=500, stop_window=250, seed=0)
+        is_residual = fit.summary.outcome == clock and fit.summary.outcome_label != clock
+        is_whole = not (settings.adjust or settings.exclude)
+        return _is_current(fit.fit) and is_residual and is_whole and parameters == Parameters()
+
+    return next(filter(is_papers, results.fits), None) if _has_papers_clocks(results) else None
 
 
-def beside_the_paper(results: Results) -> list[tuple[str, str, str]]:
-    """What, the paper's, yours. Empty for any other data."""
-    if results.steps["import"].found.get("accession") != ACCESSION:
+def beside_the_paper(results: Results) -> list[Row]:
+    """Empty for any other data."""
+    if results.imported.accession != ACCESSION:
         return []
     months = (12 * results.ages).round()
-    rows = [
+    counts = ", ".join(str((months == age).sum()) for age in (3, 9, 48, 72))
+    horvath = _papers_fit(results, "horvath")
+    return [
         ("Samples", "1,051", f"{results.n_samples:,}"),
         ("CpGs", "865,859", f"{results.n_cpgs:,}"),
-        (
-            "Samples at 3, 9, 48, 72 months",
-            "184, 274, 295, 298",
-            ", ".join(str((months == age).sum()) for age in (3, 9, 48, 72)),
-        ),
+        ("Samples at 3, 9, 48, 72 months", "184, 274, 295, 298", counts),
+        *_clock_rows(results),
+        *_fit_rows("Horvath", horvath, "0.41"),
+        *_fit_rows("PhenoAge", _papers_fit(results, "phenoage"), "0.34"),
+        ("Horvath fit: top GO term", "actin filament organization", _top_term(horvath)),
+        ("Held-out r of SOLAR, PCR, PLS", "0.42, 0.42, 0.60", _held_out(horvath)),
+        ("Bootstrap ranks", "5: 300, 6: 195, 7: 5", _bootstrap_ranks(horvath)),
     ]
+
+
+def _clock_rows(results: Results) -> Iterator[Row]:
+    facts = results.clock_facts if _has_papers_clocks(results) else {}
     for name, theirs in (("horvath", "0.92"), ("hannum", "0.48"), ("phenoage", "0.83")):
-        rows.append(
-            (
-                f"{CLOCKS[name].title} against age, r",
-                theirs,
-                _two_digits(results.clocks.get(name, {}).get("correlation")),
-            )
-        )
+        ours = facts[name].correlation if name in facts else None
+        yield f"{CLOCKS[name].title} against age, r", theirs, rounded(ours, 2)
     table, pair = results.tables.get("clocks"), ["horvath_residual", "phenoage_residual"]
-    concordance = correlation(*table[pair].to_numpy(float).T) if table is not None and set(pair) <= set(table) else None
-    rows.append(("Horvath against PhenoAge residual, r", "0.24", _two_digits(concordance)))
-    for name, theirs in (("horvath", "0.41"), ("phenoage", "0.34")):
-        fit, title = _papers_fit(results, name), CLOCKS[name].title
-        rows.append((f"{title} fit: rank", "5", str(fit.summary["rank"]) if fit else _NONE))
-        rows.append(
-            (
-                f"{title} fit: observed against fitted, r",
-                theirs,
-                _two_digits(fit.summary["in_sample"]["correlation"] if fit else None),
-            )
-        )
-        rows.append((f"{title} fit: top CpG", "cg00450381", _first(fit, "cpgs", "cpg")))
-    fit = _papers_fit(results, "horvath")
-    held = fit.steps["validate"].found.get("methods", {}) if fit else {}
-    ranks = fit.steps["bootstrap"].found.get("ranks", {}) if fit else {}
-    return [
-        *rows,
-        ("Horvath fit: top GO term", "actin filament organization", _first(fit, "enrichment", "term")),
-        (
-            "Held-out r of SOLAR, PCR, PLS",
-            "0.42, 0.42, 0.60",
-            ", ".join(_two_digits(held[m]["correlation"]) for m in ("solar", "pcr", "pls")) if held else _NONE,
-        ),
-        (
-            "Bootstrap ranks",
-            "5: 300, 6: 195, 7: 5",
-            ", ".join(f"{rank}: {count}" for rank, count in ranks.items()) or _NONE,
-        ),
-    ]
+    concordance = None
+    if facts and table is not None and set(pair) <= set(table):
+        concordance = correlation(*table[pair].to_numpy(float).T)
+    yield "Horvath against PhenoAge residual, r", "0.24", rounded(concordance, 2)
+
+
+def _fit_rows(title: str, fit: FitResults | None, their_r: str) -> Iterator[Row]:
+    in_sample = fit.summary.in_sample if fit else None
+    yield f"{title} fit: rank", "5", str(fit.summary.rank) if fit else _NONE
+    yield f"{title} fit: observed against fitted, r", their_r, rounded(in_sample.correlation if in_sample else None, 2)
+    yield (
+        f"{title} fit: top CpG",
+        "cg00450381",
+        _first(fit, "cpgs", "cpg") if fit and _is_current(fit.ranking) else _NONE,
+    )
+
+
+def _first(fit: FitResults, table: str, column: str) -> str:
+    return str(fit.tables[table][column].iloc[0]) if len(fit.tables.get(table, ())) else _NONE
+
+
+def _top_term(fit: FitResults | None) -> str:
+    if fit and _is_current(fit.enrichment) and fit.enrichment.settings == _ENRICH:
+        return _first(fit, "enrichment", "term")
+    return _NONE
+
+
+def _held_out(fit: FitResults | None) -> str:
+    if not (fit and _is_current(fit.validation) and (result := fit.validation.result)):
+        return _NONE
+    settings = replace(fit.validation.settings, rank=None, permutations=0, seed=0)
+    if settings != _VALIDATE or result.rank != _VALIDATED_RANK:
+        return _NONE
+    return ", ".join(rounded(result.methods[name].correlation, 2) for name in ("solar", "pcr", "pls"))
+
+
+def _bootstrap_ranks(fit: FitResults | None) -> str:
+    if not (fit and _is_current(fit.bootstrap) and (result := fit.bootstrap.result)):
+        return _NONE
+    if replace(fit.bootstrap.settings, top=BootstrapSettings.top, seed=0) != BootstrapSettings():
+        return _NONE
+    return ", ".join(f"{rank}: {count}" for rank, count in result.ranks.items())

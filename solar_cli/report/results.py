@@ -1,62 +1,93 @@
-"""What a report shows, as plain tables."""
+"""What a report shows: each stage's typed result and settings, and its tables."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Generic, TypeVar
 
 import pandas as pd
 
+from solar_cli.results.audit import AuditResult
+from solar_cli.results.bootstrap import BootstrapResult
+from solar_cli.results.clocks import CellsResult, ClockFacts, ClocksResult
+from solar_cli.results.comparison import ComparisonResult
+from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.fit import FitResult
+from solar_cli.results.importing import ImportResult
+from solar_cli.results.ranking import RankingResult
+from solar_cli.results.validation import ValidationResult
+from solar_cli.settings import analysis
+from solar_cli.settings.data import ReadingSettings
+from solar_cli.study.staleness import Stale
+
+Found = TypeVar("Found")
+Chosen = TypeVar("Chosen")
+
 
 @dataclass(frozen=True)
-class Step:
-    """One stage's record, or the lack of one."""
+class Progress:
+    """Where a stage stands, whichever it is."""
 
     command: str
     is_done: bool = False
-    stale: str | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
-    found: dict[str, Any] = field(default_factory=dict)
+    stale: Stale | None = None
     warnings: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Step(Progress, Generic[Found, Chosen]):
+    """A stage that has not run has no result, and the default settings."""
+
+    result: Found | None
+    settings: Chosen
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitResults:
-    name: str
-    steps: dict[str, Step]
+    summary: FitResult
+    fit: Step[FitResult, analysis.FitSettings]
+    audit: Step[AuditResult, analysis.NoSettings]
+    ranking: Step[RankingResult, analysis.RankSettings]
+    enrichment: Step[EnrichmentResult, analysis.EnrichSettings]
+    bootstrap: Step[BootstrapResult, analysis.BootstrapSettings]
+    validation: Step[ValidationResult, analysis.ValidateSettings]
     tables: dict[str, pd.DataFrame]
     """By file name without .csv; also loadings (of the top CpGs) and genome (thinned for drawing)."""
 
     @property
-    def summary(self) -> dict[str, Any]:
-        return self.steps["fit"].found
+    def name(self) -> str:
+        return self.summary.name
 
     @property
-    def is_guided(self) -> bool:
-        return bool(self.summary["method"] == "guided")
-
-    @property
-    def score(self) -> tuple[str, str]:
-        """The column that orders the CpGs, and its label."""
-        cpgs = self.tables.get("cpgs")
-        is_guided = self.is_guided if cpgs is None else "guided_score" in cpgs
-        return ("guided_score", "Guided score") if is_guided else ("ris", "Relative importance score (RIS)")
+    def steps(self) -> list[Progress]:
+        """The audit goes first, since what it warns of undermines the rest."""
+        return [self.audit, self.fit, self.ranking, self.enrichment, self.bootstrap, self.validation]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Results:
     title: str
     is_simulated: bool
     n_samples: int
     n_cpgs: int
-    steps: dict[str, Step]
-    """import, clocks and cells."""
+    data: Step[ImportResult, ReadingSettings]
+    clocks: Step[ClocksResult, analysis.ClockSettings]
+    cells: Step[CellsResult, analysis.ClockSettings]
     ages: pd.Series
     """In years, by sample."""
     tables: dict[str, pd.DataFrame]
     fits: list[FitResults]
     """The latest first."""
-    comparisons: list[Step]
+    first_fit_command: str
+    comparisons: list[Step[ComparisonResult, analysis.CompareSettings]]
 
     @property
-    def clocks(self) -> dict[str, dict[str, Any]]:
-        return dict(self.steps["clocks"].found.get("clocks", {}))
+    def steps(self) -> list[Progress]:
+        return [self.data, self.clocks, self.cells]
+
+    @property
+    def imported(self) -> ImportResult:
+        return self.data.result or ImportResult()
+
+    @property
+    def clock_facts(self) -> dict[str, ClockFacts]:
+        return self.clocks.result.clocks if self.clocks.result else {}

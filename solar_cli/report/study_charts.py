@@ -16,6 +16,7 @@ from solar_cli.report import style
 from solar_cli.report.age_axis import AgeAxis
 from solar_cli.report.charts import Chart
 from solar_cli.report.results import Results
+from solar_cli.results.phrases import shortened
 
 
 def _samples_by_age(figure: Figure, age: AgeAxis) -> None:
@@ -54,7 +55,7 @@ def _cell_fractions(figure: Figure, table: pd.DataFrame) -> None:
     for place, name in enumerate(table):
         style.points(axes, table[name], place + random.uniform(-0.2, 0.2, len(table)))
         axes.vlines(table[name].mean(), place - 0.35, place + 0.35, color=style.INK, lw=1.8, zorder=3)
-    axes.set_yticks(range(table.shape[1]), [style.shortened(str(name).removeprefix("cell_"), 18) for name in table])
+    axes.set_yticks(range(table.shape[1]), [shortened(str(name).removeprefix("cell_"), 18) for name in table])
     axes.invert_yaxis()
 
 
@@ -63,17 +64,17 @@ def data_charts(results: Results) -> Iterator[Chart]:
         known = results.ages.dropna()
         caption = f"{len(known):,} samples with a known age, from {known.min():.3g} to {known.max():.3g} years."
         yield Chart("samples_by_age", "Samples by age", caption, partial(_samples_by_age, age=age))
-    if counts := results.steps["import"].found.get("matrix", {}).get("histogram"):
+    if matrix := results.imported.matrix:
         caption = "An even sample of all values. A whole array has two peaks, near 0 and near 1."
-        yield Chart("beta_distribution", "Beta values", caption, partial(_beta_distribution, counts=counts))
+        yield Chart("beta_distribution", "Beta values", caption, partial(_beta_distribution, counts=matrix.histogram))
     if (table := results.tables.get("sample_quality")) is not None:
         caption = f"One point for each sample; {table['poor'].sum()} are poor. One far from the rest deserves a look."
         yield Chart("sample_quality", "Sample quality", caption, partial(_sample_quality, table=table))
 
 
 def cell_charts(results: Results) -> Iterator[Chart]:
-    if (table := results.tables.get("cells")) is not None:
-        caption = f"From {results.steps['cells'].found.get('reference', 'a reference')}. Black lines are means."
+    if results.cells.result and (table := results.tables.get("cells")) is not None:
+        caption = f"From {results.cells.result.reference}. Black lines are means."
         yield Chart(
             "cell_fractions", "Cell fractions", caption, partial(_cell_fractions, table=table.drop(columns="sample_id"))
         )
@@ -108,9 +109,8 @@ def clock_charts(results: Results) -> Iterator[Chart]:
         return
     age = AgeAxis.of(table["age_years"].to_numpy(float))
     names = [name for name in CLOCKS if name in table]
-    with_age = {
-        CLOCKS[name].title: r for name in names if (r := results.clocks.get(name, {}).get("correlation")) is not None
-    }
+    facts = results.clock_facts
+    with_age = {CLOCKS[name].title: r for name in names if name in facts and (r := facts[name].correlation) is not None}
     if with_age:
         caption = "; ".join(f"{title}, r = {r:.2f}" for title, r in with_age.items()) + "."
         yield Chart("clock_age_correlations", "Clocks against age", caption, partial(_correlations, values=with_age))

@@ -31,11 +31,6 @@ RC: dict[Any, Any] = {
 }
 
 
-def shortened(text: object, most: int) -> str:
-    plain = " ".join(str(text).split())
-    return plain if len(plain) <= most else plain[: most - 1] + "…"
-
-
 def legend_above(figure: Figure, columns: int) -> None:
     """Outside the axes, where it can cover no data."""
     handles, labels = figure.axes[0].get_legend_handles_labels()

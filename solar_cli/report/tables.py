@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from solar_cli.checks.validation import find_predictor
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.scoring import LEAST_COVERAGE
-from solar_cli.report import cpg_charts
+from solar_cli.methods.interface import RIS
 from solar_cli.report.results import FitResults, Results
 
 _MOST_CPGS = 1000
@@ -47,9 +48,10 @@ def _table(
 
 
 def clock_table(results: Results) -> Table | None:
-    if not results.clocks:
+    facts = results.clock_facts
+    if not facts:
         return None
-    data = pd.DataFrame(results.clocks.values()).assign(clock=[CLOCKS[name].title for name in results.clocks])
+    data = pd.DataFrame(map(vars, facts.values())).assign(clock=[CLOCKS[name].title for name in facts])
     skipped = f"skipped: under {LEAST_COVERAGE:.0%} of its CpGs"
     data["state"] = ["computed" if one else skipped for one in data["computed"]]
     columns = {
@@ -61,13 +63,8 @@ def clock_table(results: Results) -> Table | None:
         "residual_sd": ("Residual SD (years)", ".2f"),
         "state": ("State", ""),
     }
-    is_negative = any(one.get("negative") for one in results.clocks.values())
-    return _table(
-        "Clocks",
-        data,
-        columns,
-        "Negative DNAm ages are valid output, common in children and in other tissues." * is_negative,
-    )
+    note = "Negative DNAm ages are valid output, common in children and in other tissues."
+    return _table("Clocks", data, columns, note if data["negative"].any() else "")
 
 
 def cpg_table(fit: FitResults) -> Table | None:
@@ -76,13 +73,14 @@ def cpg_table(fit: FitResults) -> Table | None:
     data = data.head(_MOST_CPGS).assign(in_clock=lambda own: own["in_clock"].map({True: "yes", False: ""}))
     if not data["in_clock"].any():
         data = data.drop(columns="in_clock")
-    if (stable := fit.tables.get("bootstrap_cpgs")) is not None and not fit.steps["bootstrap"].stale:
+    if (stable := fit.tables.get("bootstrap_cpgs")) is not None and not fit.bootstrap.stale:
         data = data.merge(stable[["cpg", "stability"]], "left", "cpg")
+    score = fit.summary.fitted_by.score
     columns = {
         "rank": ("Rank", "d"),
         "cpg": ("CpG", ""),
-        "guided_score": ("Guided score", ".3f"),
-        "ris": ("RIS", ".3f"),
+        score.column: (score.title, ".3f"),
+        RIS.column: ("RIS", ".3f"),
         "dominant_factor": ("Factor", "d"),
         "dominant_loading": ("Loading", ".4f"),
         "chromosome": ("Chr", ""),
@@ -94,8 +92,8 @@ def cpg_table(fit: FitResults) -> Table | None:
     return _table(f"CpGs of {fit.name}", data, columns, f"From fits/{fit.name}/cpgs.csv.", is_searchable=True)
 
 
-def term_table(fit: FitResults) -> Table | None:
-    if (data := fit.tables.get("enrichment")) is None or data.empty:
+def term_table(folder: str, data: pd.DataFrame | None) -> Table | None:
+    if data is None or data.empty:
         return None
     best = data[data["overlap"] > 0]
     best = best.loc[best[["p_value", "p_value_corrected"]].min(axis=1).nsmallest(_MOST_TERMS).index.sort_values()]
@@ -111,13 +109,15 @@ def term_table(fit: FitResults) -> Table | None:
         "fdr_corrected": ("Corrected FDR", ".2g"),
         "genes": ("Genes", ""),
     }
-    note = f"The best {len(best):,} of {len(data):,} tested terms; fits/{fit.name}/enrichment.csv has them all."
-    return _table(f"Terms of {fit.name}", best, columns, note, is_searchable=True)
+    note = f"The best {len(best):,} of {len(data):,} tested terms; {folder}/enrichment.csv has them all."
+    return _table(f"Terms of {folder}", best, columns, note, is_searchable=True)
 
 
 def validation_table(fit: FitResults) -> Table | None:
-    if (data := fit.tables.get("validation")) is None:
+    if (result := fit.validation.result) is None:
         return None
+    data = pd.DataFrame(map(vars, result.methods.values()))[result.figures]
+    data["method"] = [find_predictor(name).title for name in result.methods]
     columns = {
         "method": ("Method", ""),
         "rmse": ("RMSE", ".3f"),
@@ -125,6 +125,4 @@ def validation_table(fit: FitResults) -> Table | None:
         "r2": ("R²", ".3f"),
         "p_value": ("Permutation p", ".3g"),
     }
-    return _table(
-        f"Held-out accuracy of {fit.name}", data.assign(method=data["method"].map(cpg_charts.METHOD_TITLES)), columns
-    )
+    return _table(f"Held-out accuracy of {fit.name}", data, columns)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from solar_cli.errors import UsageError
+from solar_cli.methods.registry import METHODS
 from solar_cli.settings.checks import Settings
 from solar_cli.settings.model import ModelSettings
 
@@ -40,10 +41,9 @@ class FitSettings(ModelSettings):
             self.refuse(("max_rank", "rank_rule"), "with --rank")
         if self.solver == "exact":
             self.refuse(("iterations", "stop_window"), "without --solver anneal")
-        if self.method == "solar":
-            self.refuse(("alpha",), "without --method guided")
-        elif self.solver == "anneal":
-            raise UsageError("The annealer solves the paper's fit, not the guided one. Leave out --solver or --method.")
+        for name, entry in METHODS.items():
+            if name != self.method:
+                self.refuse(entry.own_parameters, f"without --method {name}")
 
 
 @dataclass(frozen=True, kw_only=True)

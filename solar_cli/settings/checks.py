@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import fields
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from solar_cli.errors import UsageError
@@ -55,10 +56,15 @@ class Settings:
 
     def command(self, verb: str, *arguments: object, skip: tuple[str, ...] = ()) -> str:
         """The command line that gives these settings."""
-        return shlex.join(["solar", verb, *map(str, arguments), *self.flags(skip)])
+        return shlex.join(["solar", verb, *map(_word, arguments), *self.flags(skip)])
+
+
+def _word(value: object) -> str:
+    """A path is absolute, so that the command works from any folder."""
+    return str(value.resolve() if isinstance(value, Path) else value)
 
 
 def _words(name: str, value: Any) -> list[str]:
     if isinstance(value, bool):
         return [flag(name)]
-    return [flag(name), ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+    return [flag(name), ",".join(map(_word, value)) if isinstance(value, tuple) else _word(value)]

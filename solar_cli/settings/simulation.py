@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf
 
 from solar_cli.errors import UsageError, suggestion
+from solar_cli.methods.parameters import Solver
 from solar_cli.settings.checks import Settings
-from solar_cli.settings.model import Solver
 
 METHODS = {"solar": "SOLAR", "edge": "SOLAR-edge", "pcr": "PCR", "pls": "PLS", "spc": "SPC"}
 PAPER_SIGNALS = ((0.2, 0.05), (0.01, 0.5), (0.05, 0.2))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.model.blocks import ROW_MULTIPLE
+from solar_cli.engine.blocks import ROW_MULTIPLE
 
 NOISE_SD = 0.05
 _CHUNK = ROW_MULTIPLE

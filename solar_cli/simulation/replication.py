@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
+from solar_cli.checks.validation import accuracy
+from solar_cli.engine.blocks import View
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.gram import compute_gram
+from solar_cli.engine.problem import Problem
+from solar_cli.engine.sample_map import SampleMap
 from solar_cli.feedback import Advance, no_progress
-from solar_cli.model import tuned_baselines as tuned
-from solar_cli.model.blocks import View
-from solar_cli.model.compute import Compute
-from solar_cli.model.gram import compute_gram
-from solar_cli.model.problem import Problem
-from solar_cli.model.sample_map import SampleMap
-from solar_cli.model.solver import solve
-from solar_cli.model.validation import accuracy
-from solar_cli.settings.model import ModelSettings
+from solar_cli.methods.parameters import Parameters
+from solar_cli.methods.solar import Solar
 from solar_cli.settings.simulation import METHODS, SimulationSettings
+from solar_cli.simulation import tuned_baselines as tuned
 from solar_cli.simulation.generator import Cell, SimulatedMatrix
 
 Row = dict[str, float | str | None]
@@ -50,8 +50,8 @@ def _measure(data: SimulatedMatrix, fitted: tuned.Fitted, training: Ints, test: 
         "rank_correct": int(rank == len(data.effects)),
         "rank_error": abs(rank - len(data.effects)),
         "H_projector_error": projector_error(truth, fitted.scores),
-        "supervised_signal_rmse": signal["rmse"],
-        "supervised_signal_corr": signal["correlation"],
+        "supervised_signal_rmse": signal.rmse,
+        "supervised_signal_corr": signal.correlation,
     }
     if rank == len(data.effects):
         left, _, right = np.linalg.svd(truth.T @ fitted.scores)
@@ -60,9 +60,9 @@ def _measure(data: SimulatedMatrix, fitted: tuned.Fitted, training: Ints, test: 
         observed, predicted = data.outcome[test], fitted.predicted[test] + data.outcome[training].mean()
         held = accuracy(observed, predicted)
         row |= {
-            "rmse_w": held["rmse"],
-            "corr_w": held["correlation"],
-            "r2_w": held["r2"],
+            "rmse_w": held.rmse,
+            "corr_w": held.correlation,
+            "r2_w": held.r2,
             "mae_w": float(np.abs(observed - predicted).mean()),
         }
     return row
@@ -80,11 +80,11 @@ def run_replication(job: Job, threads: int | None = None, advance: Advance = no_
     samples = SampleMap(problem.covariates, training)
     kernel, most = samples.kernel(problem.gram), settings.max_rank
     folds = tuned.inner_folds(problem, training, random)
-    model = ModelSettings(max_rank=most, c_kappa=settings.c_kappa, solver=settings.solver, seed=job.replication)
+    model = Parameters(max_rank=most, c_kappa=settings.c_kappa, solver=settings.solver, seed=job.replication)
     model = replace(model, iterations=5000, stop_window=1000 if len(test) else 250)  # the paper's two windows
 
-    def solar(own: ModelSettings) -> tuned.Fitted:
-        solution = solve(kernel, samples.apply(data.outcome), own)
+    def solar(own: Parameters) -> tuned.Fitted:
+        solution = Solar().solve(kernel, samples.apply(data.outcome), own)
         weights = (solution.score_weights @ solution.effects)[:, None]
         return tuned.Fitted(solution.scores, solution.effects, tuned.predict_all(problem.gram, samples, weights)[:, 0])
 

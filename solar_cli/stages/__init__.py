@@ -1,1 +1,1 @@
-"""The stages. Each reads the study, calls the science, and writes the study."""
+"""One file for each command: load, call the science, commit, and return a result."""

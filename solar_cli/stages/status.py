@@ -1,106 +1,48 @@
 """solar status."""
 
-import shlex
-from dataclasses import dataclass
-
 from solar_cli.errors import counted
+from solar_cli.results.importing import ImportResult
+from solar_cli.results.phrases import ADD_ANNOTATION
+from solar_cli.results.status import StatusResult
+from solar_cli.speech import Message, Result
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.provenance import Record
-
-FIT_STAGES = ("audit", "rank-cpgs", "enrich", "bootstrap", "validate")
-_OPTIONAL = ("bootstrap", "validate")
+from solar_cli.study.saved_fit import fit_names
+from solar_cli.study.states import StageState, all_states, report_state
 
 
-@dataclass(frozen=True)
-class StageState:
-    label: str
-    record: Record | None
-    stale: str | None
-    command: str
-    """What would bring it up to date."""
-
-    @property
-    def state(self) -> str:
-        return "not run" if self.record is None else "stale" if self.stale else "done"
-
-
-def stage_state(study: Study, key: str, label: str, command: str) -> StageState:
-    record = study.record(key)
-    stale = study.staleness(record) if record else None
-    return StageState(label, record, stale.reason if stale else None, stale.command if stale else command)
-
-
-def fit_states(study: Study, fit: str) -> dict[str, StageState]:
-    return {
-        verb: stage_state(study, layout.in_fit(fit, verb), f"{verb} ({fit})", f"solar {verb} --fit {shlex.quote(fit)}")
-        for verb in ("fit", *FIT_STAGES)
-    }
-
-
-def side_states(study: Study, folder: str) -> list[StageState]:
-    """Comparisons or predictions."""
-    folders = [folder, *(f"{folder}/{path.name}" for path in sorted(study.path(folder).glob("*/")))]
-    keys = (record.key for one in folders for record in study.records(one))
-    return [stage_state(study, key, f"{folder[:-1]} ({key.split('/')[1]})", "") for key in keys]
-
-
-def all_states(study: Study) -> list[StageState]:
-    """Every stage but the report, in the order in which they run."""
-    states = [stage_state(study, "import", "import", "solar import")]
-    if study.record("cells"):
-        states.append(stage_state(study, "cells", "cells", ""))
-    states.append(stage_state(study, "clocks", "clocks", "solar clocks"))
-    for fit in study.fit_names():
-        states += fit_states(study, fit).values()
-    if not study.fit_names():
-        clocks = states[-1].record.findings["clocks"] if states[-1].record else {}
-        outcome = next((name for name, found in clocks.items() if found.get("residual_sd")), "OUTCOME")
-        states.append(StageState("fit", None, None, f"solar fit --outcome {outcome}"))
-    return states + side_states(study, layout.COMPARISONS) + side_states(study, layout.PREDICTIONS)
-
-
-def results_digest(states: list[StageState]) -> list[list[str]]:
-    """Changes whenever the report would."""
-    return [[state.label, state.state, state.record.finished if state.record else ""] for state in states]
-
-
-def report_state(study: Study, others: list[StageState]) -> StageState:
-    state = stage_state(study, "report", "report", "solar report")
-    if state.record and not state.stale and state.record.findings.get("shows") != results_digest(others):
-        return StageState("report", state.record, "results have changed", "solar report")
-    return state
-
-
-def status(study: Study) -> None:
-    say = study.feedback.say
+def status(study: Study) -> Result:
     if not study.has(layout.STORE):
-        say(f"No data in {study.root}. Next: solar fetch, solar import or solar demo")
-        return
+        return Message(text=f"No data in {study.root}. Start with `solar fetch`, `solar import` or `solar demo`.")
     states = all_states(study)
-    states.append(report_state(study, states))
-    found = states[0].record.findings if states[0].record else {}
-    if matrix := found.get("matrix"):
-        origin = " (simulated data)" if found["simulated"] else f" ({found['accession']})" if found["accession"] else ""
-        say(f"{study.root}: {counted(matrix['n_samples'], 'sample')} × {counted(matrix['n_cpgs'], 'CpG')}{origin}")
-    study.feedback.table(("stage", "state", "detail"), [(state.label, state.state, _detail(state)) for state in states])
-    skippable = (*_OPTIONAL, "import", *(["clocks"] if study.fit_names() else []))
-    waiting = [state for state in states if state.stale] + [
-        s for s in states if not s.record and not s.label.startswith(skippable)
-    ]
-    waiting.sort(key=lambda state: state.label == "report")
-    if waiting and waiting[0].label.startswith("enrich") and not study.has(layout.ANNOTATION):
-        say("Next: solar import --annotation FILE")
-    else:
-        say(
-            f"Next: {waiting[0].command}"
-            if waiting
-            else f"Everything is up to date. The report is {study.path(layout.REPORT)}"
-        )
+    report = report_state(study, states)
+    imported = states[0].record.result(ImportResult) if states[0].record else ImportResult()
+    accession = f" ({imported.accession})" if imported.accession else ""
+    return StatusResult(
+        simulated=imported.simulated,
+        data=f"{study.root}: {imported.matrix.size}{accession}" if imported.matrix else None,
+        stages=[(state.label, state.state, _detail(state)) for state in (*states, report)],
+        next_command=_next_command(study, states, report),
+        has_stale_results=any(state.stale for state in states),
+    )
+
+
+def _next_command(study: Study, states: list[StageState], report: StageState) -> str | None:
+    """What is stale, then what has not run and is no mere option, then the report."""
+    optional = ["import", "bootstrap", "validate", *(["clocks"] if fit_names(study) else [])]
+    waiting = [state for state in states if state.stale and state.command]
+    waiting += [state for state in states if state.record is None and state.label.split()[0] not in optional]
+    if not waiting:
+        return None if report.state == "done" else "solar report"
+    if waiting[0].label.startswith("enrich") and not study.has(layout.ANNOTATION):
+        return ADD_ANNOTATION
+    return waiting[0].command
 
 
 def _detail(state: StageState) -> str:
-    if state.stale or state.record is None:
-        return state.stale or state.command
+    if state.stale:
+        return state.stale.reason
+    if state.record is None:
+        return f"`{state.command}`"
     warnings = f", {counted(len(state.record.warnings), 'warning')}" if state.record.warnings else ""
     return f"{state.record.finished[:16].replace('T', ' ')} UTC{warnings}"

@@ -1,16 +1,16 @@
 """annotation.parquet: a row for each row of the store, so that no stage has to match names again."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from solar_cli.arrays import Bools
+from solar_cli.arrays import Bools, Ints
 from solar_cli.errors import SolarError
+from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.study import layout
-
-ADD_ANNOTATION = "solar import --annotation FILE"
 
 
 def aligned(annotation: pa.Table, cpgs: pa.Array) -> tuple[pa.Table, int]:
@@ -37,6 +37,14 @@ def load_annotation(path: Path, columns: list[str] | None = None, *, coded: list
             return file.read(columns)
     except (pa.ArrowException, OSError) as error:
         raise SolarError(f"{path} cannot be read ({error}). Run `{ADD_ANNOTATION}`.") from None
+
+
+def annotation_of(path: Path, rows: Ints) -> dict[str, list[Any]]:
+    """Of a few rows. Without a file, every cell is empty."""
+    titles = ["chromosome", "position", "genes"]
+    if not path.exists():
+        return {title: [""] * len(rows) for title in titles}
+    return dict(load_annotation(path, titles).take(rows).to_pydict())
 
 
 def sex_chromosomes(path: Path) -> tuple[Bools, Bools]:

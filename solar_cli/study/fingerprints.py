@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xxhash
 
-from solar_cli.study.atomic import write_json
+from solar_cli.study.atomic import replacing, write_json
 
 _REMEMBER_FROM_BYTES = 512 << 10
 
@@ -43,6 +43,10 @@ class Fingerprints:
                 hasher.update(chunk)
         if status.st_size >= _REMEMBER_FROM_BYTES:
             self._known[key] = hasher.hexdigest()
-            with suppress(OSError):  # a read-only study can still be checked
-                write_json(self._memo, self._known)
+            self._remember()
         return hasher.hexdigest()
+
+    def _remember(self) -> None:
+        # A read-only study can still be checked.
+        with suppress(OSError), replacing(self._memo, is_durable=False) as temporary:
+            write_json(temporary, self._known)

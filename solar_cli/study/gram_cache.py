@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from solar_cli.arrays import Ints
-from solar_cli.model.blocks import View
-from solar_cli.model.gram import Gram
+from solar_cli.engine.blocks import View
+from solar_cli.engine.gram import Gram
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing
 from solar_cli.study.fingerprints import digest
@@ -54,5 +54,6 @@ class GramCache:
             ours = [path for path in others if path.name.startswith(self._prefix)]
             for path in (set(others) - set(ours[: _MOST_KEPT - 1])) | set(self._folder.glob(".gram-*.tmp")):
                 path.unlink()
-            with replacing(self._folder / f"{self._prefix}-{digest(*parts)[:16]}.npz") as path, path.open("wb") as file:
+            target = self._folder / f"{self._prefix}-{digest(*parts)[:16]}.npz"
+            with replacing(target, is_durable=False) as path, path.open("wb") as file:
                 np.savez(file, matrix=gram.matrix, incomplete=gram.incomplete, empty=gram.empty, **vars(view))

@@ -1,8 +1,10 @@
 """What our two kinds of HDF5 file share: a format version, and names stored as fixed-width UTF-8."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -23,10 +25,39 @@ def opened(path: Path, remedy: str) -> Iterator[h5py.File]:
         raise SolarError(f"{path} cannot be read ({error}). {remedy}") from None
 
 
-def created(path: Path) -> h5py.File:
-    file = h5py.File(path, "w", locking=False)
-    file.attrs["format_version"] = layout.FORMAT_VERSION
-    return file
+class _PatientFile(io.FileIO):
+    """It keeps a failed write to itself. HDF5 cannot close a file after one, and crashes the process at its end."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
+
+
+@contextmanager
+def created(path: Path) -> Iterator[h5py.File]:
+    with _PatientFile(path, "w+") as raw:
+        try:
+            with h5py.File(raw, "w") as file:
+                file.attrs["format_version"] = layout.FORMAT_VERSION
+                yield file
+        finally:
+            if raw.error:
+                raise raw.error
 
 
 def encoded(names: Sequence[str]) -> Names:

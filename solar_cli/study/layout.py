@@ -1,6 +1,7 @@
 """Names of the files in a study, and the format version that they sit under."""
 
 import re
+from pathlib import PurePosixPath
 
 from solar_cli.errors import SolarError, UsageError
 
@@ -22,7 +23,25 @@ SIMULATIONS = "simulations"
 REPORT = "report.html"
 FIGURES = "figures"
 PROVENANCE = "provenance"
+BACKUPS = "backups"
 CACHE = "cache"
+
+NAMED_RESULTS = (FITS, COMPARISONS)
+"""Each result in one of these has a folder of its own."""
+READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS)
+
+# In a fit's folder.
+MODEL = "model.h5"
+COHORT = "cohort.json"
+SUMMARY = "summary.json"
+CPGS = "cpgs.csv"
+ENRICHMENT = "enrichment.csv"
+
+
+def as_written(name: str) -> str:
+    """Where a table's untouched twin is kept."""
+    path = PurePosixPath(name)
+    return str(path.parent / PROVENANCE / path.name)
 
 
 def in_fit(fit: str, name: str) -> str:

@@ -3,12 +3,13 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from solar_cli.arrays import Floats, Ints, Names
-from solar_cli.model.ranking import relative, relative_importance
+from solar_cli.methods.interface import find_method
+from solar_cli.methods.ranking import relative, relative_importance
+from solar_cli.samples.covariates import Coding
 from solar_cli.study import hdf5
-from solar_cli.study.provenance import as_plain
+from solar_cli.study.provenance import as_plain, as_typed
 
 _DATASETS = {
     "scores": "H",
@@ -23,6 +24,19 @@ _DATASETS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class About:
+    outcome: str
+    outcome_label: str
+    outcome_mean: float
+    clock: str | None
+    """The clock whose residual is the outcome. Without one, the outcome is a column, whatever its name."""
+    method: str
+    shrinkage: float
+    covariates: list[Coding]
+    simulated: bool
+
+
 @dataclass(frozen=True)
 class SavedModel:
     cpgs: Names
@@ -35,19 +49,23 @@ class SavedModel:
     effects: Floats
     means: Floats
     projection: Floats
-    guided_scores: Floats | None
+    own_scores: Floats | None
+    """For a method that does not rank by the relative importance score."""
     covariate_means: Floats
     covariate_effects: Floats
     """Design columns × factors: what the covariates add to a sample's scores."""
-    about: dict[str, Any]
-    """outcome, outcome_mean, clock, method, shrinkage, covariates (how the design is coded) and simulated."""
+    about: About
 
     def ris(self) -> Floats:
         return relative_importance(self.loadings, self.strengths, self.effects)
 
     def importance(self) -> Floats:
         """What decides the order of the CpGs, from 0 to 1."""
-        return self.ris() if self.guided_scores is None else relative(self.guided_scores)
+        return self.ris() if self.own_scores is None else relative(self.own_scores)
+
+
+def _own_scores_name(about: About) -> str:
+    return f"{find_method(about.method).score.column}s"
 
 
 def write_model(path: Path, model: SavedModel) -> None:
@@ -57,16 +75,18 @@ def write_model(path: Path, model: SavedModel) -> None:
         hdf5.write_names(file, "samples", hdf5.encoded(model.samples))
         for field, name in _DATASETS.items():
             file[name] = getattr(model, field)
-        if model.guided_scores is not None:
-            file["guided_scores"] = model.guided_scores
+        if model.own_scores is not None:
+            file[_own_scores_name(model.about)] = model.own_scores
 
 
 def read_model(path: Path) -> SavedModel:
     with hdf5.opened(path, "It should be the model.h5 that `solar fit` wrote.") as file:
+        about = as_typed(About, json.loads(file.attrs["about"]), path)
+        own_scores = file.get(_own_scores_name(about))
         return SavedModel(
             cpgs=hdf5.read_names(file, "cpgs"),
             samples=hdf5.decoded(hdf5.read_names(file, "samples")),
-            guided_scores=file["guided_scores"][()] if "guided_scores" in file else None,
-            about=json.loads(file.attrs["about"]),
+            own_scores=None if own_scores is None else own_scores[()],
+            about=about,
             **{field: file[name][()] for field, name in _DATASETS.items()},
         )

@@ -4,13 +4,17 @@ import json
 import sys
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
 
 from solar_cli import __version__
 from solar_cli.errors import SolarError
 from solar_cli.study import layout
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "h5py", "pyarrow", "statsmodels", "gseapy", "matplotlib", "dask")
+Kind = TypeVar("Kind")
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "h5py", "pyarrow", "gseapy", "matplotlib", "dask")
 
 
 @dataclass
@@ -23,13 +27,31 @@ class Record:
     """Fingerprints of study files; ``table.csv#column`` stands for one column."""
     sources: dict[str, str | None] = field(default_factory=dict)
     """Fingerprints of the user's files, by absolute path."""
+    remedies: dict[str, str] = field(default_factory=dict)
+    """For a source that ``command`` does not name, the command that reads it again."""
     outputs: list[str] = field(default_factory=list)
+    written: dict[str, str | None] = field(default_factory=dict)
+    """Fingerprints of the outputs that people may edit."""
     findings: dict[str, Any] = field(default_factory=dict)
+    """The stage's result."""
     warnings: list[str] = field(default_factory=list)
     finished: str = ""
     solar_version: str = __version__
     libraries: dict[str, str] = field(default_factory=dict)
     format_version: int = layout.FORMAT_VERSION
+    revision: int = 0
+    """How many of its stage's corrections the result has had."""
+
+    @property
+    def stage(self) -> str:
+        """The key's last part, but for a prediction, whose key ends in its name."""
+        return "predict" if self.key.startswith(f"{layout.PREDICTIONS}/") else PurePosixPath(self.key).name
+
+    def result(self, kind: type[Kind]) -> Kind:
+        return as_typed(kind, self.findings, record_file(self.key))
+
+    def settings_as(self, kind: type[Kind]) -> Kind:
+        return as_typed(kind, self.settings, record_file(self.key))
 
 
 def record_file(key: str) -> str:
@@ -58,6 +80,14 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return value.tolist()  # NumPy scalars and arrays
+
+
+def as_typed(kind: type[Kind], plain: Any, where: object) -> Kind:
+    """The reverse of ``as_plain``. A field that an earlier release did not store takes its default."""
+    try:
+        return msgspec.convert(plain, kind, str_keys=True, dec_hook=lambda wanted, value: wanted(value))
+    except msgspec.ValidationError as error:
+        raise SolarError(f"{where} is damaged ({error}). Delete it and run that stage again.") from None
 
 
 def loaded_libraries() -> dict[str, str]:

@@ -88,7 +88,6 @@ def write_store(
         creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         creation.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         offset = file.create_dataset("betas", (len(cpgs), len(samples)), np.float32, dcpl=creation).id.get_offset()
-    # Plain writes, because HDF5 cannot close a file cleanly once the disk is full.
     with path.open("r+b") as raw:
         raw.seek(offset)
         for block in blocks:

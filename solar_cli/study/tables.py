@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from solar_cli.errors import SolarError
-from solar_cli.formats.csv_text import restore, write_rows
+from solar_cli.formats.csv_text import restore
 
 _TEXT_COLUMNS = (
     *("sample_id", "cpg", "cpgs", "chromosome", "genes", "term_id", "term", "method", "covariate"),
@@ -14,8 +14,8 @@ _TEXT_COLUMNS = (
 )
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    write_rows(path, table.columns, table.to_numpy(dtype=object, na_value=None).tolist())
+def rows_of(table: pd.DataFrame) -> list[list[object]]:
+    return list(table.to_numpy(dtype=object, na_value=None).tolist())
 
 
 def read_table(path: Path, *, text: Collection[str] = _TEXT_COLUMNS) -> pd.DataFrame:

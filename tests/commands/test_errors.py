@@ -14,7 +14,7 @@ import pytest
         ("fit --outcome constant", 1, "is constant"),
         ("fit --outcome sparse", 1, "Too few samples: 3"),
         ("fit --outcome typo", 1, "sample S001 has '1.2.3'"),
-        ("fit --outcome horvath", 1, "Run `solar clocks` first"),
+        ("fit --outcome horvath", 1, "Run `solar clocks --study"),
         ("rank-cpgs", 1, "Run `solar fit"),
         ("validate", 1, "Run `solar fit"),
         ("fit --outcome score --adjust score", 1, "nothing to fit"),
@@ -54,11 +54,11 @@ def test_mistake_gets_a_short_error_and_costs_nothing(solar, cohort, arguments, 
 
 
 def test_stages_run_too_early_name_what_comes_first(solar, cohort):
-    assert "`solar import`" in solar.error("clocks")
+    assert "`solar import --study" in solar.error("clocks")
     assert not solar.study.exists()
     solar("import", *cohort.arguments)
     solar("fit", "--outcome", "score")
-    assert "`solar rank-cpgs --fit score`" in solar.error("enrich")
+    assert "`solar rank-cpgs --fit score --study" in solar.error("enrich")
     assert "The fits are: score" in solar.error("rank-cpgs", "--fit", "other", code=2)
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.cell_fractions import blood_reference
-from solar_cli.model.compute import Compute
+from solar_cli.engine.compute import Compute
 from tests.support import direct
 from tests.support.cohorts import make_cohort
 from tests.support.running import run

@@ -12,9 +12,9 @@ from playwright.sync_api import sync_playwright
 
 from solar_cli.report import style
 from solar_cli.report.charts import build_figure
+from solar_cli.report.gathering import gather_results
 from solar_cli.report.page import build_sections
 from solar_cli.simulation.cohort import PLANTED_TERM
-from solar_cli.stages.report import gather_results
 from solar_cli.study.folder import Study
 from tests.support.running import Solar
 
@@ -95,7 +95,7 @@ def test_demo_page_fits_a_phone(demo):
 
 def test_no_text_in_a_figure_overlaps_or_is_cut(demo):
     results = gather_results(Study(demo.study))
-    charts = [chart for section in build_sections(results, "") for part in section.parts for chart in part.charts]
+    charts = [chart for section in build_sections(results) for part in section.parts for chart in part.charts]
     for chart in (chart for chart in charts if not chart.name.startswith(("phenoage_", "horvath-guided_"))):
         with matplotlib.rc_context(style.RC):
             figure, drawn = build_figure(chart, "Simulated data"), set()
@@ -138,7 +138,7 @@ def test_missing_and_stale_stages_are_marked(solar, cohort):
     solar("import", cohort.arguments[0])
     solar("report")
     page = (solar.study / "report.html").read_text()
-    assert "run <code>solar clocks</code>" in page
+    assert f"run <code>solar clocks --study {solar.study}</code>" in page
     assert "Simulated data" not in page
     solar("import", *cohort.arguments)
     solar("fit", "--outcome", "score")
@@ -147,5 +147,5 @@ def test_missing_and_stale_stages_are_marked(solar, cohort):
     solar("import", *cohort.write().arguments)
     assert "stale" in solar("report").err
     page = (solar.study / "report.html").read_text()
-    assert "<strong>Stale:</strong> methylation.h5 has changed. Run <code>solar fit --outcome score</code>" in page
-    assert "run <code>solar validate --fit score</code>" in page
+    assert "<strong>Stale:</strong> methylation.h5 has changed. Run <code>solar fit --outcome score --study" in page
+    assert "run <code>solar validate --fit score --study" in page

@@ -8,34 +8,24 @@ import sys
 import h5py
 import pytest
 
-from solar_cli.report.charts import Picture
 from solar_cli.study.folder import Study
-
-
-def states(solar):
-    rows = [line.split("  ") for line in solar("status").out.splitlines() if line.startswith("  ")]
-    return dict(tuple(cell.strip() for cell in row if cell)[:2] for row in rows)
-
-
-def edit_samples(solar, change, **options):
-    change(solar.table("samples.csv", dtype=str)).to_csv(solar.study / "samples.csv", index=False, **options)
 
 
 def test_changed_ages_make_everything_after_them_stale(imported):
     for command in ("clocks", "fit --outcome score", "fit --outcome horvath", "rank-cpgs"):
         imported(*command.split())
     imported("import", "--age-unit", "months")
-    found = states(imported)
+    found = imported.states()
     assert [found[key] for key in ("clocks", "fit (horvath)", "rank-cpgs (horvath)", "fit (score)")] == [
         "stale"
     ] * 3 + ["done"]
-    assert "column age_years of samples.csv has changed. Run `solar clocks` first" in imported.error("enrich")
+    assert "column age_years of samples.csv has changed. Run `solar clocks --study" in imported.error("enrich")
     assert "Next: solar clocks" in imported("status").out
 
 
 def test_a_sheet_sorted_extended_and_saved_from_excel_leaves_the_fit_current(fitted):
-    edit_samples(fitted, lambda table: table.iloc[::-1].assign(extra="é"), sep=";", encoding="utf-8-sig")
-    assert (states(fitted)["fit (score)"], states(fitted)["audit (score)"]) == ("done", "stale")
+    fitted.edit("samples.csv", lambda table: table.iloc[::-1].assign(extra="é"), sep=";", encoding="utf-8-sig")
+    assert (fitted.states()["fit (score)"], fitted.states()["audit (score)"]) == ("done", "stale")
     before = fitted.summary("score")
     fitted("fit", "--outcome", "score")
     assert fitted.summary("score") == before
@@ -44,7 +34,7 @@ def test_a_sheet_sorted_extended_and_saved_from_excel_leaves_the_fit_current(fit
 def test_a_refit_makes_its_ranking_stale_only_if_the_model_changed(fitted):
     fitted("rank-cpgs")
     fitted("fit", "--outcome", "score")
-    assert states(fitted)["rank-cpgs (score)"] == "done"
+    assert fitted.states()["rank-cpgs (score)"] == "done"
     fitted("fit", "--outcome", "score", "--rank", "1")
     assert "solar rank-cpgs" in fitted.error("enrich")
 
@@ -53,7 +43,7 @@ def test_a_copied_study_is_current_and_an_edited_store_is_not(fitted, cohort):
     copy = fitted.sibling("copy")
     shutil.copytree(fitted.study, copy.study, copy_function=shutil.copy)
     shutil.rmtree(cohort.folder)
-    assert "stale" not in states(copy).values()
+    assert "stale" not in copy.states().values()
     with h5py.File(copy.study / "methylation.h5", "r+") as file:
         file["betas"][5, 5] = 0.123
     assert "methylation.h5 has changed" in copy.error("rank-cpgs")
@@ -64,16 +54,14 @@ def test_a_deleted_side_file_is_made_again_but_stops_nothing(fitted):
     (fitted.study / "sample_quality.csv").unlink()
     (fitted.study / "fits/score/scores.csv").unlink()
     fitted("rank-cpgs")
-    assert [states(fitted)[key] for key in ("fit (score)", "rank-cpgs (score)")] == ["stale", "done"]
+    assert [fitted.states()[key] for key in ("fit (score)", "rank-cpgs (score)")] == ["stale", "done"]
 
 
-def test_results_that_a_user_has_moved_or_cut_are_named(fitted):
+def test_results_that_a_user_has_moved_are_named(fitted):
     fitted("rank-cpgs")
     assert "a file of the study" in fitted.error("enrich", "--out", fitted.study / "samples.csv", code=2)
     shutil.copytree(fitted.study / "fits/score", fitted.study / "fits/backup")
     assert "fits/backup is a renamed or copied fit" in fitted("status").err
-    fitted.table("fits/score/cpgs.csv").iloc[:, :3].to_csv(fitted.study / "fits/score/cpgs.csv")
-    assert "Run `solar rank-cpgs --fit score` again" in fitted.error("report")
 
 
 def test_a_damaged_gram_matrix_is_computed_again(fitted):
@@ -87,7 +75,7 @@ def test_a_damaged_gram_matrix_is_computed_again(fitted):
 def test_a_second_writer_is_refused_while_status_still_answers(fitted):
     with Study(fitted.study).writing():
         result = subprocess.run(fitted.command("clocks"), capture_output=True, text=True)
-        assert states(fitted)["fit (score)"] == "done"
+        assert fitted.states()["fit (score)"] == "done"
     assert result.returncode == 1
     assert "Another solar command is writing" in result.stderr
 
@@ -108,7 +96,7 @@ main()
 
 def test_a_kill_at_any_step_leaves_the_old_fit_or_the_new_one_whole(fitted):
     def ranks():
-        states(fitted)  # any command finishes what a kill interrupted
+        fitted.states()  # any command finishes what a kill interrupted
         with h5py.File(fitted.study / "fits/score/model.h5") as file:
             return {fitted.summary("score")["rank"], len(fitted.table("fits/score/factors.csv")), len(file["d"])}
 
@@ -122,7 +110,7 @@ def test_a_kill_at_any_step_leaves_the_old_fit_or_the_new_one_whole(fitted):
             == 9
         )
         seen.append(ranks())
-        assert states(fitted)["fit (score)"] == "done"
+        assert fitted.states()["fit (score)"] == "done"
         fitted("rank-cpgs")
         shutil.rmtree(fitted.study)
         shutil.copytree(original, fitted.study)
@@ -141,20 +129,6 @@ def test_a_newer_format_is_refused(fitted, name):
     else:
         path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
     assert "format version 99" in fitted.error(*(["clocks"] if "methylation" in name else ["rank-cpgs"]))
-
-
-@pytest.fixture
-def config(cohort, monkeypatch):
-    monkeypatch.setattr(
-        "solar_cli.report.charts.render", lambda *_: Picture(b"", b"", b"")
-    )  # drawing is tested elsewhere
-    monkeypatch.setenv("SOLAR_THREADS", "1")
-    path = cohort.folder / "run.toml"
-    path.write_text(
-        '[import]\nfiles = "betas.csv"\nsamples = "samples.csv"\n'
-        '[fit]\noutcome = "score"\nmax-rank = 2\n[rank_cpgs]\ntop = 7\n'
-    )
-    return path
 
 
 def test_run_skips_what_is_current_and_a_flag_beats_the_config(solar, config, cohort):

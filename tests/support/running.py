@@ -1,7 +1,10 @@
 """Running the command line as a user does, and reading what it wrote."""
 
+import html
 import io
 import json
+import re
+import shlex
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -55,6 +58,24 @@ class Solar:
 
     def samples(self):
         return self.table("samples.csv", dtype=str, keep_default_na=False).set_index("sample_id")
+
+    def edit(self, name, change, **options):
+        change(self.table(name, dtype=str)).to_csv(self.study / name, index=False, **options)
+
+    def states(self):
+        rows = [line.split("  ") for line in self("status").out.splitlines() if line.startswith("  ")]
+        return dict(tuple(cell.strip() for cell in row if cell)[:2] for row in rows)
+
+    def follow(self, text):
+        """Run the first command that ``text`` suggests, exactly as it stands."""
+        command = re.search(r"`solar ([^`]+)`|Next: solar (.+)", text)
+        result = run(*shlex.split(command[1] or command[2]))
+        assert result.code == 0, result.out + result.err
+        return result
+
+    def page(self):
+        self("report")
+        return html.unescape((self.study / "report.html").read_text(encoding="utf-8"))
 
     def summary(self, fit):
         return json.loads((self.study / "fits" / fit / "summary.json").read_text())

@@ -12,13 +12,13 @@ from pyarrow import csv
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
-from solar_cli.formats.cells import split_line
 from solar_cli.formats.matrix.columns import SampleColumns, betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import Piece, Plane
 from solar_cli.formats.probes import is_snp_or_control, plain_names
+from solar_cli.formats.splitting import split_line
 
 _USUAL_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A"]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, listing
+from solar_cli.fields import is_missing, looks_numeric, squashed
 from solar_cli.formats import limits
-from solar_cli.formats.cells import is_missing, looks_numeric, squashed
 from solar_cli.formats.matrix.source import Plane, Reading
 from solar_cli.formats.sample_names import GSM
 

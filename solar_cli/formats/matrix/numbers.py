@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_cli.arrays import Floats
-from solar_cli.formats.cells import MISSING
+from solar_cli.fields import MISSING
 
 _NUMBER = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)$"
 

@@ -10,14 +10,15 @@ import pyarrow as pa
 
 from solar_cli.errors import SolarError, listing
 from solar_cli.feedback import Advance, no_progress
+from solar_cli.fields import find_column, is_missing, looks_numeric
 from solar_cli.formats import limits
-from solar_cli.formats.cells import find_column, is_missing, looks_numeric, split_line
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
 from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control, plain_names
 from solar_cli.formats.sheets import Sheet, free_title
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
 
 _PIECE_VALUES = 16 << 20

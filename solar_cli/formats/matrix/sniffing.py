@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from solar_cli.errors import SolarError
-from solar_cli.formats.cells import is_missing, looks_numeric, split_line, squashed
+from solar_cli.fields import is_missing, looks_numeric, squashed
 from solar_cli.formats.probes import is_probe
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
 from solar_cli.settings.data import ReadingSettings
 

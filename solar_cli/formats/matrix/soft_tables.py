@@ -7,13 +7,13 @@ from dataclasses import replace
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance
 from solar_cli.formats import limits
-from solar_cli.formats.cells import split_line
 from solar_cli.formats.geo_metadata import Series
 from solar_cli.formats.matrix.blocks import BlockParser, LineError, Selection
 from solar_cli.formats.matrix.columns import classify_columns
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
+from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
 
 _MARKER = re.compile(rb"(?im)^(?:\^SAMPLE\s*=\s*(\S+)|!sample_table_(begin|end)).*\n")

@@ -1,0 +1,156 @@
+"""Held-out performance. Means, fills, scales, covariate effects and factors all come from the training part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf, isfinite
+
+import numpy as np
+
+from solar_cli.arrays import Floats, Ints
+from solar_cli.checks.folds import k_folds
+from solar_cli.engine.compute import Compute, blas_threads
+from solar_cli.engine.gram import derive_gram
+from solar_cli.engine.problem import Problem, has_variation
+from solar_cli.engine.sample_map import SampleMap
+from solar_cli.errors import SolarError
+from solar_cli.feedback import Advance, no_progress
+from solar_cli.methods.baselines import BASELINES
+from solar_cli.methods.interface import Predictor, find_method
+from solar_cli.methods.parameters import Parameters
+from solar_cli.methods.registry import METHODS
+from solar_cli.samples.covariates import Covariate, design_matrix
+
+_QUICK_FOLDS = 5
+_FEWEST_TO_CORRELATE = 3
+_FEWEST_TO_CENTRE = 5  # in a smaller fold, centring takes away too much of what there is to correlate
+
+
+def find_predictor(name: str) -> Predictor:
+    return BASELINES.get(name) or find_method(name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accuracy:
+    """A figure is ``None`` where a constant leaves it undefined."""
+
+    rmse: float
+    correlation: float | None
+    r2: float | None
+
+
+def accuracy(observed: Floats, predicted: Floats) -> Accuracy:
+    errors, spread, guesses = observed - predicted, observed - observed.mean(), predicted - predicted.mean()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlation = float(spread @ guesses / np.sqrt((spread @ spread) * (guesses @ guesses)))
+        r2 = float(1 - errors @ errors / (spread @ spread))
+    return Accuracy(
+        rmse=float(np.sqrt(np.mean(errors**2))),
+        correlation=correlation if isfinite(correlation) else None,
+        r2=r2 if isfinite(r2) else None,
+    )
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Axis 0 is the outcome (the real one, then each permutation) and axis 1 the held-out sample."""
+
+    rows: Ints
+    folds: Ints
+    """From 1."""
+    observed: Floats
+    """With covariates, what is left of the outcome after them, so that they earn the model no credit."""
+    predicted: dict[str, Floats]
+
+    def _less_fold_means(self, values: Floats) -> Floats:
+        folds = self.folds - 1
+        return np.asarray(values - (np.bincount(folds, values) / np.bincount(folds))[folds])
+
+    def accuracy(self, method: str, outcome: int = 0) -> Accuracy:
+        """The correlation is within folds, where they are large enough.
+
+        Each fold's predictions centre on its own training mean, which would pull a weak prediction's correlation down.
+        """
+        observed, predicted = self.observed[outcome], self.predicted[method][outcome]
+        pooled = accuracy(observed, predicted)
+        if np.bincount(self.folds - 1).min() < _FEWEST_TO_CENTRE:
+            return pooled
+        within = accuracy(self._less_fold_means(observed), self._less_fold_means(predicted))
+        return replace(pooled, correlation=within.correlation)
+
+    def p_value(self, method: str) -> float:
+        """The share of outcomes, the real one included, that are predicted at least as well as the real one."""
+        each = (self.accuracy(method, outcome).r2 for outcome in range(len(self.observed)))
+        r2 = np.array([-inf if value is None else value for value in each])
+        return float(np.mean(r2 >= r2[0] - 1e-12))
+
+
+def held_out(
+    problem: Problem,
+    outcomes: Floats,
+    tests: Sequence[Ints],
+    parameters: Parameters,
+    *,
+    refill: Compute | None,
+    methods: Sequence[str] | None = None,
+    advance: Advance = no_progress,
+) -> HeldOut:
+    """With ``refill``, CpGs that have missing values or are standardised are read again for each fold."""
+    methods = methods or [*METHODS, *BASELINES]
+    parameters, predictors = parameters.for_refits(), list(map(find_predictor, methods))
+    observed = np.zeros(outcomes.shape)
+    predicted = np.zeros((*outcomes.shape, len(methods)))
+    folds = np.zeros(outcomes.shape[1], int)
+    for number, test in enumerate(tests, 1):
+        folds[test] = number
+        trains = folds != number
+        samples = SampleMap(problem.covariates, np.flatnonzero(trains))
+        if samples.freedom < 2 or not has_variation(outcomes[0], samples):
+            raise SolarError(
+                f"Nothing is left to fit in the training part of fold {number}: too few samples, or an outcome that "
+                "does not vary. It takes more samples, more cases of a rare outcome, or fewer covariates."
+            )
+        gram = problem.gram
+        if refill:
+            gram = derive_gram(gram, problem.source, replace(gram.view, learn_from=trains), refill)
+        kernel = samples.kernel(gram)
+        kernel.spectrum()  # on all cores, and once for all outcomes
+        with blas_threads(1):  # the products are too small to share
+            for index, outcome in enumerate(outcomes):
+                weights = np.zeros((len(samples.rows), len(methods)))
+                if has_variation(outcome, samples):
+                    centred = samples.apply(outcome)
+                    weights = np.column_stack(
+                        [one.prediction_weights(kernel, centred, parameters) for one in predictors]
+                    )
+                mean = outcome[trains].mean()
+                observed[index, test] = samples.held_out(outcome, test) + mean
+                predicted[index, test] = samples.held_out(gram.matrix @ samples.back(weights), test) + mean
+                advance(1)
+    rows = np.flatnonzero(folds)
+    by_method: dict[str, Floats] = {name: predicted[:, rows, column] for column, name in enumerate(methods)}
+    return HeldOut(rows, folds[rows], observed[:, rows], by_method)
+
+
+def quick_check(problem: Problem, groups: Ints, parameters: Parameters) -> HeldOut:
+    """A method beside PCR, in five folds. It does not read X, so fills and scales are those of all samples."""
+    n_groups = int(groups.max()) + 1
+    tests = k_folds(groups, min(_QUICK_FOLDS, n_groups), np.random.default_rng(parameters.seed))
+    return held_out(problem, problem.outcome[None], tests, parameters, refill=None, methods=(parameters.method, "pcr"))
+
+
+def highest_rank(problem: Problem, tests: Sequence[Ints]) -> int:
+    """That the smallest training part allows."""
+    fewest_training = len(problem.outcome) - max(map(len, tests))
+    return max(1, min(fewest_training - 1, problem.gram.n_cpgs))
+
+
+def partial_correlation(observed: Floats, predicted: Floats, covariates: Sequence[Covariate]) -> float | None:
+    """Beyond the covariates, over the samples that have everything."""
+    is_known = np.logical_and.reduce([np.isfinite(observed + predicted), *(one.known for one in covariates)])
+    rows = np.flatnonzero(is_known)
+    if len(rows) < _FEWEST_TO_CORRELATE:
+        return None
+    samples = SampleMap(design_matrix([one.of(rows) for one in covariates], len(rows)))
+    if samples.freedom < 2 or not has_variation(observed[rows], samples):
+        return None
+    return accuracy(samples.apply(observed[rows]), samples.apply(predicted[rows])).correlation

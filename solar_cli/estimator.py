@@ -1,0 +1,137 @@
+"""SOLAR as a scikit-learn estimator."""
+
+import warnings
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, RegressorMixin, TransformerMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from solar_cli.arrays import Floats
+from solar_cli.engine.blocks import ArraySource, View
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.gram import compute_gram
+from solar_cli.engine.problem import Problem
+from solar_cli.engine.sample_map import SampleMap
+from solar_cli.errors import SolarError
+from solar_cli.feedback import no_progress
+from solar_cli.methods.interface import find_method
+from solar_cli.methods.parameters import Parameters
+from solar_cli.methods.prediction import project_samples
+from solar_cli.methods.ranking import relative, relative_importance
+from solar_cli.results.phrases import shrinkage_warning
+from solar_cli.settings.model import ModelSettings
+
+_ARRAYS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+
+
+class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator):
+    """Supervised low-rank regression (Das et al. 2026). X is samples × CpGs, and NaN takes its CpG's mean.
+
+    The parameters mean what the flags of ``solar fit`` mean. ``outcome_weight`` is ``--alpha``, a name that
+    scikit-learn keeps for penalties, and ``random_state`` seeds the annealer.
+
+    Attributes
+    ----------
+    rank_ : the number of factors
+    scores_ : H, samples × factors
+    loadings_ : V, CpGs × factors
+    strengths_, effects_ : d and β
+    objective_ : the penalised objective J
+    ris_ : each CpG's relative importance score
+    feature_importances_ : what ranks the CpGs: ``ris_``, or the method's own score
+    coef_, intercept_ : the prediction as a linear function of X
+    mean_ : each CpG's training mean
+    """
+
+    def __init__(
+        self,
+        *,
+        rank: int | None = None,
+        max_rank: int = 15,
+        c_kappa: float = 1.0,
+        rank_rule: Literal["bic", "edge"] = "bic",
+        solver: Literal["exact", "anneal"] = "exact",
+        method: str = "solar",
+        outcome_weight: float = 0.5,
+        standardize: bool = False,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.rank = rank
+        self.max_rank = max_rank
+        self.c_kappa = c_kappa
+        self.rank_rule = rank_rule
+        self.solver = solver
+        self.method = method
+        self.outcome_weight = outcome_weight
+        self.standardize = standardize
+        self.random_state = random_state
+
+    def _parameters(self) -> Parameters:
+        parameters = self.get_params()
+        state = parameters.pop("random_state")
+        seed = state if isinstance(state, int) else int(check_random_state(state).randint(2**31))
+        try:
+            return ModelSettings(alpha=parameters.pop("outcome_weight"), seed=seed, **parameters).parameters()
+        except SolarError as error:  # by the parameter's name, and not the flag's
+            flag, _, rest = str(error).partition(" ")
+            name = {"--alpha": "outcome_weight", "--seed": "random_state"}.get(flag, flag[2:].replace("-", "_"))
+            raise SolarError(f"{name} {rest}") from None
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        parameters = self._parameters()
+        method = find_method(parameters.method)
+        values, target = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **_ARRAYS)
+        outcome = np.asarray(target, float)
+        if np.ptp(outcome) == 0:
+            raise SolarError("y is constant, so there is nothing to fit.")
+        source, compute = ArraySource(values), Compute()
+        gram = compute_gram(source, View.whole(source, standardize=self.standardize), compute)
+        problem = Problem(source, gram, outcome, np.empty((len(outcome), 0)))
+        samples = SampleMap(problem.covariates)
+        solution = method.solve(samples.kernel(gram), samples.apply(outcome), parameters)
+        weights = method.weigh(problem, samples, solution, compute, no_progress)
+
+        if warning := shrinkage_warning(method.shrinkage(solution.choice.objective.tau2)):
+            warnings.warn(warning, stacklevel=2)
+        if self.rank and solution.rank < self.rank:
+            warnings.warn(f"The data allow rank {solution.rank}, not {self.rank}.", stacklevel=2)
+
+        def for_every_cpg(found: Floats) -> Floats:
+            whole = np.zeros((source.n_cpgs, *found.shape[1:]), found.dtype)  # a CpG with no value weighs nothing
+            whole[weights.rows] = found
+            return whole
+
+        self.rank_ = self._n_features_out = solution.rank
+        self.scores_, self.strengths_, self.effects_ = solution.scores, solution.strengths, solution.effects
+        self.objective_ = solution.value
+        self.mean_, self.loadings_ = for_every_cpg(weights.means), for_every_cpg(weights.loadings)
+        self.ris_ = relative_importance(self.loadings_, self.strengths_, self.effects_)
+        own = weights.own_scores
+        self.feature_importances_ = self.ris_ if own is None else relative(for_every_cpg(own))
+        self._projection = for_every_cpg(weights.projection)
+        self._outcome_mean = float(outcome.mean())
+        self.coef_ = self._projection @ self.effects_
+        self.intercept_ = self._outcome_mean - float(self.mean_ @ self.coef_)
+        return self
+
+    def _scores(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        source = ArraySource(validate_data(self, X, reset=False, **_ARRAYS))
+        return project_samples(source, np.arange(source.n_cpgs), self.mean_, self._projection)[0]
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Factor scores, from X alone. For the training samples they are close to ``scores_``, which also saw y."""
+        return self._scores(X)
+
+    def predict(self, X: ArrayLike) -> Floats:
+        return self._scores(X) @ self.effects_ + self._outcome_mean
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        # The paper's fit follows the variance of X, and scikit-learn's test data put y on one feature among equals.
+        tags.regressor_tags.poor_score = self.method == "solar"
+        return tags

@@ -1,0 +1,1 @@
+"""Getting data into a study: what `solar import` and `solar fetch` share."""

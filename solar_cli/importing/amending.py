@@ -1,0 +1,159 @@
+"""Adding or correcting a sheet, the ages or the annotation, with the matrix left as it is."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from solar_cli.errors import SolarError
+from solar_cli.fields import find_column, number
+from solar_cli.formats.annotation import read_annotation
+from solar_cli.importing.annotating import cpg_names, write_given_annotation
+from solar_cli.importing.history import (
+    HISTORY,
+    Amendment,
+    History,
+    Step,
+    cells_of,
+    columns_that_lose,
+    hand_edits,
+    read_history,
+    write_history,
+)
+from solar_cli.importing.inputs import read_as_sheet
+from solar_cli.importing.matrix_writing import MATRIX_FILES
+from solar_cli.importing.remarks import Remarks, collecting_remarks
+from solar_cli.importing.sample_table import SampleTable, Warn, age_column_of, attach, set_ages
+from solar_cli.results.importing import Changes, ImportResult
+from solar_cli.settings.data import ImportSettings, ReadingSettings
+from solar_cli.study import layout
+from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Record
+from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.store import Store
+
+AMENDABLE = ("samples", "annotation", "age_column", "age_unit")
+
+
+def amend(study: Study, changes: ReadingSettings, record: Record | None = None) -> ImportResult:
+    """The import's record keeps its command and settings, so that a config which made the study still matches it."""
+    with study.writing(), collecting_remarks(study) as remarks:
+        record = record or study.record("import") or Record("import", "solar import", {})
+        with begin_stage(study, "import", record.command, record.settings) as stage:
+            stage.record.revision = record.revision  # the matrix has had no correction since
+            stage.record.sources |= record.sources
+            stage.keeps(*MATRIX_FILES, layout.SAMPLES, layout.ANNOTATION, HISTORY)
+            store, history = Store(study.path(layout.STORE)), read_history(study)
+            earlier = earlier_import(record)
+            result = replace(earlier, joins=[], annotation=None, replaced=None, changes=Changes(), is_amendment=True)
+            if changes.samples or changes.age_column or changes.age_unit:
+                result = _amend_samples(stage, store, history, read_amendment(study, changes, remarks), result, remarks)
+            if changes.annotation:
+                annotation = read_annotation(changes.annotation, changes.encoding)
+                annotated = write_given_annotation(stage, annotation, cpg_names(store))
+                if annotated.found == 0:
+                    raise SolarError(annotated.shortfall())
+                result = replace(result, annotation=annotated)
+                history.annotation = changes.annotation
+            stage.uses_sources([changes.samples, changes.annotation])
+            keep_history(stage, history)
+            return stage.commit(replace(result, remarks=remarks.texts))
+
+
+def earlier_import(record: Record | None) -> ImportResult:
+    if record is None:
+        return ImportResult()
+    result = record.result(ImportResult)
+    if result.age and "given_unit" not in record.findings["age"]:  # release 0.1 had it among the settings
+        return replace(result, age=replace(result.age, given_unit=record.settings.get("age_unit")))
+    return result
+
+
+def read_amendment(study: Study, changes: ReadingSettings, remarks: Remarks) -> Amendment:
+    amendment = Amendment(
+        id_column=changes.id_column, encoding=changes.encoding, age_column=changes.age_column, age_unit=changes.age_unit
+    )
+    if changes.samples:
+        amendment.sheet = read_as_sheet(changes.samples, remarks.reading(changes))
+        amendment.path, amendment.fingerprint = changes.samples.resolve(), study.fingerprints.of(changes.samples)
+    return amendment
+
+
+def settings_of(amendment: Amendment) -> ImportSettings:
+    return ImportSettings(
+        samples=amendment.path,
+        id_column=amendment.id_column,
+        encoding=amendment.encoding,
+        age_column=amendment.age_column,
+        age_unit=amendment.age_unit,
+    )
+
+
+def added_sheets(study: Study, history: History) -> dict[Path, Amendment]:
+    """The latest amendment from each file. The study's own samples.csv is no source to watch."""
+    own = study.path(layout.SAMPLES).resolve()
+    return {one.path: one for one in history.amendments() if one.path and one.path != own}
+
+
+def keep_history(stage: Stage, history: History) -> None:
+    """Also watch the added files, each with the command that reads it again and nothing else."""
+    write_history(stage, history)
+    record = stage.record
+    for path, amendment in added_sheets(stage.study, history).items():
+        record.sources.setdefault(str(path), amendment.fingerprint)
+        if str(path) != record.settings.get("samples"):
+            record.remedies[str(path)] = settings_of(amendment).command("import")
+    if history.annotation:
+        record.remedies[str(history.annotation.resolve())] = ImportSettings(annotation=history.annotation).command(
+            "import"
+        )
+
+
+def _amend_samples(
+    stage: Stage, store: Store, history: History, amendment: Amendment, earlier: ImportResult, remarks: Remarks
+) -> ImportResult:
+    study = stage.study
+    file = next(filter(study.has, (layout.SAMPLES, layout.as_written(layout.SAMPLES))), None)
+    before = study.table(file) if file else {"sample_id": store.samples}
+    table = SampleTable(list(before["sample_id"]), dict(before), age=earlier.age)
+    history.steps.append(Step(edits=hand_edits(study), amendment=amendment))
+    apply_amendment(table, amendment, remarks.add)
+
+    changes = Changes()
+    if overruled := columns_that_lose(history.edited_cells(), before, table.columns):
+        changes = Changes(overruled_columns=overruled, backup=str(study.path(stage.back_up(layout.SAMPLES))))
+    elif history.imported is not None:  # otherwise nobody knows what was edited, and the usual backup rule holds
+        stage.has_merged(layout.SAMPLES)
+    table.write(stage)
+    return replace(earlier, age=table.age, joins=table.joins, changes=changes)
+
+
+def apply_amendment(table: SampleTable, amendment: Amendment, warn: Warn) -> None:
+    earlier_columns = table.age.columns if table.age else []
+    earlier_ages, before = table.columns.get("age_years", []), cells_of(table.columns)
+    if "age_years" not in earlier_columns:  # it is derived, and must not be taken for the source of the ages
+        table.columns.pop("age_years", None)
+
+    column, standing = amendment.age_column, {}
+    if amendment.path and amendment.sheet:
+        is_covered = attach(table, amendment.sheet, amendment.id_column, amendment.path.name, warn)
+        for title, samples in amendment.overruled.items():
+            table.set_cells(title, {sample: before.get(title, {}).get(sample, "") for sample in samples})
+        column = column or age_column_of(amendment.sheet, amendment.age_unit)
+        if column and find_column(list(amendment.sheet), column):
+            uncovered = ((row, number(cell)) for row, cell in enumerate(earlier_ages) if cell and not is_covered[row])
+            standing = {row: age for row, age in uncovered if age is not None}
+
+    says_nothing_of_ages = any(earlier_ages) and not (column or amendment.age_unit)
+    if says_nothing_of_ages or not amendment.sets_ages:
+        table.put_ages(earlier_ages or [""] * len(table.ids))
+    else:
+        column = column or (earlier_columns[0] if len(earlier_columns) == 1 else None)
+        # The unit that was given for another column says nothing of this one.
+        earlier_unit = table.age.given_unit if table.age and [column] == earlier_columns else None
+        if earlier_unit and amendment.sheet and not amendment.age_unit:
+            warn(same_unit_warning(earlier_unit))
+        set_ages(table, column, amendment.age_unit or earlier_unit, warn, standing)
+    amendment.age_columns = table.age.columns if table.age else []
+
+
+def same_unit_warning(unit: str) -> str:
+    return f"The new ages are taken to be {unit}, as the old ones were. If they are not, give --age-unit too."

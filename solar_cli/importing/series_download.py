@@ -1,0 +1,165 @@
+"""From a GEO series to files on disk, with every check that can come before the download."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from solar_cli.errors import SolarError, counted
+from solar_cli.formats.annotation import read_annotation
+from solar_cli.formats.geo_metadata import Series
+from solar_cli.formats.idat.binary import read_idat
+from solar_cli.formats.idat.design import read_design
+from solar_cli.formats.idat.source import LEAST_COVERAGE, design_coverage
+from solar_cli.formats.limits import size_text
+from solar_cli.geo.archive import extract_idats
+from solar_cli.geo.client import Client, is_loopback
+from solar_cli.geo.download import Downloads, RemoteFile
+from solar_cli.geo.plan import Plan, Planner
+from solar_cli.geo.platforms import ARRAYS, PROBE_COUNTS, annotation_files
+from solar_cli.geo.series import RemoteSeries, find_series
+from solar_cli.importing.inputs import open_inputs, read_as_sheet
+from solar_cli.importing.remarks import Remarks
+from solar_cli.importing.sample_table import build_sample_table
+from solar_cli.importing.study_writing import write_study
+from solar_cli.results.fetching import FetchChecks, FetchPlan
+from solar_cli.results.importing import AgeSource, GeoSource, ImportResult
+from solar_cli.settings.data import FetchSettings
+from solar_cli.study import layout
+from solar_cli.study.annotation import aligned
+from solar_cli.study.folder import Study
+from solar_cli.study.stage import Stage
+
+_MOST_FILES_RECORDED = 20
+_KNOWS_THE_ARRAY = 0.97
+
+
+class SeriesDownload:
+    def __init__(self, study: Study, settings: FetchSettings, scratch: Path, remarks: Remarks, raw: Path) -> None:
+        self._study, self._settings, self._scratch = study, settings, scratch
+        self._feedback, self._remarks = study.feedback, remarks
+        self._reading = remarks.reading(settings)
+        client = Client(settings.base_url, study.feedback.note)
+        self._downloads = Downloads(client, raw, raw.parent / layout.CACHE / "downloads")
+        if settings.base_url.startswith("http:") and not is_loopback(settings.base_url):
+            remarks.add("--base-url is plain HTTP, so the files could be altered on the way. Prefer https://.")
+
+    def _download(self, files: Sequence[RemoteFile]) -> list[Path]:
+        if waiting := self._downloads.waiting(files):
+            label = waiting[0].name if len(waiting) == 1 else counted(len(waiting), "file")
+            total = sum(file.size or 0 for file in waiting) or None
+            with self._feedback.progress(f"Downloading {label}", total, in_bytes=True) as advance:
+                self._downloads.fetch(waiting, advance)
+        return [self._downloads.target(file) for file in files]
+
+    def _download_one(self, file: RemoteFile) -> Path:
+        return self._download([file])[0]
+
+    def make_plan(self) -> tuple[RemoteSeries, Plan]:
+        settings = self._settings
+        remote = find_series(
+            self._downloads.client, settings.accession, settings.platform, self._scratch, self._download_one
+        )
+        planner = Planner(remote, self._downloads, self._scratch, settings, self._reading)
+        plan = planner.plan()
+        self._feedback.show(
+            FetchPlan(
+                accession=remote.accession,
+                title=remote.series.first("title"),
+                n_samples=len(remote.series.samples),
+                platform=remote.platform,
+                array=ARRAYS.get(remote.platform),
+                what=plan.what,
+                why=plan.why,
+                passed_over=planner.passed_over,
+                files={file.name: file.size for file in plan.files},
+            )
+        )
+        if not plan.is_idat:
+            settings.refuse(("normalization",), "without IDATs")
+        age = self._check_samples(remote.series, plan)
+        needed, free = self._check_disk(remote, plan)
+        self._feedback.show(FetchChecks(age=age, needed_bytes=needed, free_bytes=free, remarks=self._remarks.texts))
+        return remote, plan
+
+    def _check_samples(self, series: Series, plan: Plan) -> AgeSource | None:
+        """Join names and read ages now, so that a fault costs seconds and not a download."""
+        settings = self._settings
+        sheet = read_as_sheet(settings.samples, self._reading) if settings.samples else None
+        names = plan.sample_names or series.sheet()["geo_accession"]
+        trial = settings if plan.sample_names or sheet else replace(settings, id_column=None)
+        return build_sample_table(names, (), series, sheet, trial, self._reading.warn).age
+
+    def _check_disk(self, remote: RemoteSeries, plan: Plan) -> tuple[int, int]:
+        """The bytes that are needed, and those that are free."""
+        total = sum(file.size or 0 for file in plan.files)
+        probes = PROBE_COUNTS[ARRAYS.get(remote.platform, "EPIC v2")]
+        store = min(4 * probes * len(remote.series.samples), 3 * total)
+        unpacked = total if plan.files[0].name.endswith(".tar") else 0
+        # The matrix is on disk twice while it is built.
+        needed = self._downloads.bytes_left(plan.files) + unpacked + 2 * store
+        root = self._study.root.resolve()
+        free = shutil.disk_usage(next(folder for folder in (root, *root.parents) if folder.exists())).free
+        if needed > free:
+            raise SolarError(
+                f"Not enough disk space: this needs about {size_text(needed)}, and {size_text(free)} are free. "
+                "Free some, or give --study a folder on another disk."
+            )
+        return needed, free
+
+    def _candidates(self, remote: RemoteSeries, n_probes: int) -> Iterator[Path]:
+        return annotation_files(
+            self._downloads, remote.accession, remote.platform, n_probes, self._scratch, self._download_one
+        )
+
+    def _manifest(self, remote: RemoteSeries, idat: Path) -> Path:
+        channel = read_idat(idat)
+        for path in self._candidates(remote, len(channel.addresses)):
+            with suppress(SolarError):
+                if design_coverage(read_design(path), channel) >= LEAST_COVERAGE:
+                    return path
+        raise SolarError(
+            f"GEO has no manifest that fits these IDATs ({remote.platform}). "
+            "Download the array's manifest from Illumina, "
+            "and run this again with --annotation FILE; the IDATs are kept."
+        )
+
+    def _annotation(self, remote: RemoteSeries, cpgs: pa.Array) -> pa.Table | None:
+        """The first candidate that knows the probes, or else the best. Without any, the import still stands."""
+        best, most = None, 0
+        try:
+            for path in self._candidates(remote, len(cpgs)):
+                with suppress(SolarError):
+                    annotation = read_annotation(path)
+                    if (found := aligned(annotation, cpgs)[1]) > most:
+                        best, most = annotation, found
+                if most >= _KNOWS_THE_ARRAY * len(cpgs):
+                    break
+        except SolarError as error:
+            self._reading.warn(f"The annotation could not be fetched. {error}")
+        return best
+
+    def run(self, stage: Stage) -> ImportResult:
+        settings = self._settings
+        own = read_annotation(settings.annotation, settings.encoding) if settings.annotation else None
+        remote, plan = self.make_plan()
+        paths = self._download(plan.files)
+        manifest = None
+        if plan.is_idat:
+            if paths[0].suffix == ".tar":
+                paths = extract_idats(paths[0], self._scratch, set(remote.series.sheet()["geo_accession"]))
+            manifest = settings.annotation or self._manifest(remote, paths[0])
+            own = read_annotation(manifest) if own is None else own
+        inputs = open_inputs(paths, self._reading, manifest, remote.series)
+        table = inputs.sample_table(self._reading)
+
+        def find_annotation(cpgs: pa.Array) -> pa.Table | None:
+            return self._annotation(remote, cpgs) if own is None else own
+
+        result = write_study(stage, inputs, table, settings, self._remarks, find_annotation, simulated=False)
+        files = [file.name for file in plan.files[:_MOST_FILES_RECORDED]]
+        source = GeoSource(platform=remote.platform, source=plan.what, files=files)
+        return replace(result, accession=remote.accession, geo=source)

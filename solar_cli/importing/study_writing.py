@@ -1,0 +1,125 @@
+"""A full import, once its files are open: the matrix, the sample table and the annotation."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+
+import pyarrow as pa
+
+from solar_cli.formats.annotation import read_annotation
+from solar_cli.importing.amending import earlier_import, keep_history
+from solar_cli.importing.annotating import cpg_names, keep_earlier_annotation, write_given_annotation
+from solar_cli.importing.carrying_over import carry_over, start_history
+from solar_cli.importing.history import History, read_history
+from solar_cli.importing.inputs import Inputs
+from solar_cli.importing.matrix_writing import MATRIX_FILES, write_matrix
+from solar_cli.importing.remarks import Remarks
+from solar_cli.importing.replacement import what_is_replaced
+from solar_cli.importing.sample_table import SampleTable
+from solar_cli.results.importing import Annotated, Changes, ImportResult, Matrix
+from solar_cli.settings.data import MATRIX_OPTIONS, ReadingSettings
+from solar_cli.study import layout
+from solar_cli.study.fingerprints import digest
+from solar_cli.study.revisions import missed_correction
+from solar_cli.study.stage import Stage
+from solar_cli.study.store import Store
+
+FindAnnotation = Callable[[pa.Array], pa.Table | None]
+
+
+def write_study(
+    stage: Stage,
+    inputs: Inputs,
+    table: SampleTable,
+    settings: ReadingSettings,
+    remarks: Remarks,
+    find_annotation: FindAnnotation,
+    *,
+    simulated: bool,
+) -> ImportResult:
+    study = stage.study
+    stage.uses_sources([*inputs.files, settings.samples, settings.annotation])
+    matrix, store = _matrix(stage, inputs, table, settings, remarks, simulated=simulated)
+    replaced = what_is_replaced(stage, store)
+
+    is_first = stage.previous is None and not study.has(layout.STORE)
+    if is_first or (replaced and replaced.is_other_cohort):
+        earlier, history = History(), start_history(table)
+        backup = str(study.path(stage.back_up(layout.SAMPLES))) if study.has(layout.SAMPLES) else None
+        changes = Changes(backup=backup)
+    else:
+        earlier = read_history(study)
+        history, changes = carry_over(stage, table, earlier, settings, remarks)
+    table.write(stage)
+
+    cpgs, annotated = cpg_names(store), None
+    if not _has_new_annotation(stage, settings):
+        annotated = _added_annotation(stage, earlier, cpgs)
+        history.annotation = earlier.annotation if annotated else None
+    if annotated is None:
+        given = find_annotation(cpgs)
+        annotated = (
+            keep_earlier_annotation(stage, cpgs) if given is None else write_given_annotation(stage, given, cpgs)
+        )
+    keep_history(stage, history)
+    return ImportResult(
+        simulated=simulated,
+        matrix=matrix,
+        accession=inputs.series.first("geo_accession") if inputs.series else "",
+        age=table.age,
+        left_out=table.left_out,
+        joins=table.joins,
+        annotation=annotated,
+        remarks=remarks.texts,
+        replaced=replaced,
+        changes=changes,
+    )
+
+
+def _matrix(
+    stage: Stage, inputs: Inputs, table: SampleTable, settings: ReadingSettings, remarks: Remarks, *, simulated: bool
+) -> tuple[Matrix, Store]:
+    """``table`` loses the samples that the quality checks drop."""
+    study = stage.study
+    options = [getattr(settings, name) for name in (*MATRIX_OPTIONS, "encoding")]
+    fingerprints = [study.fingerprints.of(path) for path in inputs.files]
+    key = digest(json.dumps([fingerprints, options, table.names, table.ids, simulated]))
+    if matrix := _kept_matrix(stage, key):
+        study.feedback.note("The matrix is already imported, and was not read again.")
+        table.keep(matrix.names, "by the quality checks")
+        stage.keeps(*MATRIX_FILES)
+        return matrix, Store(study.path(layout.STORE))
+    n_remarks = len(remarks.texts)
+    matrix = write_matrix(stage, inputs.sources, table, settings, simulated=simulated)
+    store = Store(stage.output(layout.STORE))
+    # What the reading gave rise to stays with the matrix, for the imports that do not read it again.
+    warnings = remarks.take_from(n_remarks) + matrix.warnings
+    return replace(matrix, key=key, store=study.fingerprints.of(store.path), warnings=warnings), store
+
+
+def _kept_matrix(stage: Stage, key: str) -> Matrix | None:
+    study, matrix = stage.study, earlier_import(stage.previous).matrix
+    if stage.previous is None or matrix is None or missed_correction(stage.previous):
+        return None
+    is_whole = all(study.has(name) for name in MATRIX_FILES if name in stage.previous.outputs)
+    return matrix if is_whole and (matrix.key, matrix.store) == (key, study.fingerprint(layout.STORE)) else None
+
+
+def _has_new_annotation(stage: Stage, settings: ReadingSettings) -> bool:
+    if settings.annotation is None or stage.previous is None:
+        return False
+    path = str(settings.annotation.resolve())
+    is_as_it_was = stage.previous.sources.get(path) == stage.record.sources.get(path)
+    return path != stage.previous.settings.get("annotation") or not is_as_it_was
+
+
+def _added_annotation(stage: Stage, history: History, cpgs: pa.Array) -> Annotated | None:
+    """One that was added since the last full import, unless it does not fit these CpGs."""
+    if history.annotation is None:
+        return None
+    if history.annotation.exists():
+        stage.uses_sources([history.annotation])
+        annotated = write_given_annotation(stage, read_annotation(history.annotation), cpgs)
+    else:
+        annotated = keep_earlier_annotation(stage, cpgs)
+    return annotated if annotated.found else None

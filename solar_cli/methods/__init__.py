@@ -1,0 +1,1 @@
+"""The fits and the baselines. ``interface`` says what a method provides, and ``registry`` lists them."""

@@ -1,0 +1,93 @@
+"""What a method provides. Everything else, from validation to the report, knows a method only through this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Protocol
+
+from solar_cli.arrays import Floats
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.kernel import Kernel
+from solar_cli.engine.problem import Problem
+from solar_cli.engine.sample_map import SampleMap
+from solar_cli.errors import SolarError
+from solar_cli.feedback import Advance
+from solar_cli.methods.loadings import CpgWeights
+from solar_cli.methods.parameters import Parameters
+from solar_cli.methods.registry import METHODS
+from solar_cli.methods.solution import Solution
+
+
+@dataclass(frozen=True)
+class Score:
+    """What orders a method's CpGs."""
+
+    column: str
+    title: str
+    definition: str
+    """It completes "CpGs were ranked by"."""
+
+
+RIS = Score("ris", "Relative importance score (RIS)", "the relative importance score")
+
+
+class ResampleScorer(Protocol):
+    """Scores blocks of CpGs under many fits at once."""
+
+    def scores(self, values: Floats) -> Floats:
+        """CpGs × fits."""
+
+    def contenders(self, values: Floats, thresholds: Floats) -> Floats:
+        """The rows whose score may reach the threshold of some fit."""
+
+
+class Predictor(ABC):
+    """Enough to be compared on held-out samples."""
+
+    title: str
+
+    @abstractmethod
+    def prediction_weights(self, kernel: Kernel, outcome: Floats, parameters: Parameters) -> Floats:
+        """ŵ = X_new Xᵀ times this."""
+
+
+class Method(Predictor):
+    score: Score = RIS
+    follows_outcome = False
+    """Whether it can reproduce any outcome in its own samples. Only held-out figures then mean anything."""
+    needs_whole_spectrum = False
+    extra_factors = 0
+    """How many it adds to the rank that the rule chose."""
+
+    @abstractmethod
+    def solve(self, kernel: Kernel, outcome: Floats, parameters: Parameters) -> Solution:
+        """The factors, from the Gram matrix and the centred outcome. It does not read X."""
+
+    @abstractmethod
+    def weigh(
+        self, problem: Problem, samples: SampleMap, solution: Solution, compute: Compute, advance: Advance
+    ) -> CpgWeights:
+        """One pass over X, for each CpG's part in the solution."""
+
+    @abstractmethod
+    def resample_scorer(self, problem: Problem, fits: Sequence[tuple[SampleMap, Solution]]) -> ResampleScorer: ...
+
+    @abstractmethod
+    def description(self, parameters: Parameters) -> str:
+        """For a methods paragraph: it completes "We modelled the outcome by"."""
+
+    def shrinkage(self, outcome_variance: float) -> float:
+        """The share of their least-squares size that the predictions keep."""
+        return 1.0
+
+    def prediction_weights(self, kernel: Kernel, outcome: Floats, parameters: Parameters) -> Floats:
+        solution = self.solve(kernel, outcome, parameters)
+        return solution.score_weights @ solution.effects
+
+
+def find_method(name: str) -> Method:
+    if name not in METHODS:
+        raise SolarError(f"This solar has no method '{name}'. A later release made that fit: upgrade solar.")
+    method: Method = import_module(METHODS[name].module).METHOD
+    return method

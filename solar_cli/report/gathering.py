@@ -1,0 +1,147 @@
+"""Reading a study's results for the report. Tables are read as their stages wrote them."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from solar_cli.arrays import Floats, Ints
+from solar_cli.errors import SolarError, listing
+from solar_cli.methods.ranking import top_rows
+from solar_cli.report.cpg_charts import CHROMOSOMES, TOP_SHOWN, genome_points
+from solar_cli.report.results import FitResults, Progress, Results, Step
+from solar_cli.results.audit import AuditResult
+from solar_cli.results.bootstrap import BootstrapResult
+from solar_cli.results.clocks import CellsResult, ClocksResult
+from solar_cli.results.comparison import ComparisonResult
+from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.fit import FitResult
+from solar_cli.results.importing import ImportResult
+from solar_cli.results.ranking import RankingResult
+from solar_cli.results.validation import ValidationResult
+from solar_cli.settings import analysis
+from solar_cli.settings.data import ReadingSettings
+from solar_cli.study import hdf5, layout
+from solar_cli.study.annotation import load_annotation
+from solar_cli.study.folder import Study
+from solar_cli.study.model_file import read_model
+from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_fit import fit_names
+from solar_cli.study.states import StageState, first_fit_state, fit_states, side_states, stage_state
+from solar_cli.study.store import Store
+from solar_cli.study.tables import read_table
+
+Found = TypeVar("Found")
+Chosen = TypeVar("Chosen")
+Places = tuple[Ints, Floats]
+"""Each CpG's place in ``CHROMOSOMES``, or -1, and its position."""
+
+# A study of release 0.1 has only the tables that its user may have cut and sorted. So each table lists the columns
+# that the report cannot do without, and a ranked one the columns that restore its order.
+_NEEDED = {
+    "sample_quality": "missing_share mean_beta poor",
+    "clocks": "age_years",
+    "cells": "sample_id",
+    "factors": "factor strength_share supervised_share",
+    "scores": "sample_id observed fitted factor_1",
+    "audit": "factor covariate r2",
+    "cpgs": "rank cpg ris chromosome genes in_clock",
+    "enrichment": "term_id term overlap p_value fdr p_value_corrected fdr_corrected",
+    "bootstrap_cpgs": "cpg stability",
+}
+_ORDER = {"cpgs": ["rank"], "enrichment": ["p_value", "term_id"], "factors": ["factor"]}
+
+
+def _step(state: StageState, found: type[Found], chosen: type[Chosen]) -> Step[Found, Chosen]:
+    record = state.record
+    if record is None:
+        return Step(state.first_command, result=None, settings=chosen())
+    versions = record.libraries | {"solar": record.solar_version}
+    return Step(
+        record.command,
+        is_done=True,
+        stale=state.stale,
+        warnings=record.warnings,
+        versions=versions,
+        result=record.result(found),
+        settings=record.settings_as(chosen),
+    )
+
+
+def _tables(study: Study, folder: str, **writers: Progress) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, step in writers.items():
+        path = study.as_written(f"{folder}/{name}.csv")
+        if not (step.is_done and path.exists()):
+            continue
+        table = read_table(path)
+        if lacking := [column for column in _NEEDED[name].split() if column not in table]:
+            raise SolarError(f"{path} has been edited, and lacks {listing(lacking)}. Run `{step.command}` again.")
+        tables[name] = table.sort_values(_ORDER[name], ignore_index=True) if name in _ORDER else table
+    return tables
+
+
+def _fit_results(study: Study, name: str, places: Places | None) -> FitResults:
+    states = fit_states(study, name)
+    fit = _step(states["fit"], FitResult, analysis.FitSettings)
+    audit = _step(states["audit"], AuditResult, analysis.NoSettings)
+    ranking = _step(states["rank-cpgs"], RankingResult, analysis.RankSettings)
+    enrichment = _step(states["enrich"], EnrichmentResult, analysis.EnrichSettings)
+    bootstrap = _step(states["bootstrap"], BootstrapResult, analysis.BootstrapSettings)
+    validation = _step(states["validate"], ValidationResult, analysis.ValidateSettings)
+    writers: dict[str, Progress] = {"factors": fit, "scores": fit, "audit": audit, "cpgs": ranking}
+    tables = _tables(study, f"{layout.FITS}/{name}", **writers, enrichment=enrichment, bootstrap_cpgs=bootstrap)
+
+    record, model_file = states["fit"].record, study.path(layout.in_fit(name, layout.MODEL))
+    assert record and fit.result
+    if "cpgs" in tables and model_file.exists():
+        model = read_model(model_file)
+        importance = model.importance()
+        top = top_rows(importance, min(TOP_SHOWN, max(len(tables["cpgs"]), 1)))
+        tables["loadings"] = pd.DataFrame(model.loadings[top], index=hdf5.decoded(model.cpgs[top]))
+        if places and record.inputs[layout.STORE] == study.fingerprint(layout.STORE):  # or its rows are another store's
+            tables["genome"] = genome_points(places[0][model.rows], places[1][model.rows], importance)
+    return FitResults(
+        summary=fit.result,
+        fit=fit,
+        audit=audit,
+        ranking=ranking,
+        enrichment=enrichment,
+        bootstrap=bootstrap,
+        validation=validation,
+        tables=tables,
+    )
+
+
+def _places(study: Study) -> Places | None:
+    if not study.has(layout.ANNOTATION):
+        return None
+    annotation = load_annotation(study.path(layout.ANNOTATION), ["chromosome", "position"])
+    chromosomes = pc.index_in(annotation["chromosome"], value_set=pa.array(CHROMOSOMES)).fill_null(-1)
+    return np.array(chromosomes), np.array(annotation["position"].cast(pa.float64()))
+
+
+def gather_results(study: Study) -> Results:
+    store, places = Store(study.path(layout.STORE)), _places(study)
+    data = _step(stage_state(study, "import", "import", "solar import"), ImportResult, ReadingSettings)
+    clocks = _step(stage_state(study, "clocks", "clocks", "solar clocks"), ClocksResult, analysis.ClockSettings)
+    cells = _step(
+        stage_state(study, "cells", "cells", "solar clocks --cells blood"), CellsResult, analysis.ClockSettings
+    )
+    comparisons = side_states(study, layout.COMPARISONS)
+    return Results(
+        title=(data.result.accession if data.result else "") or study.root.resolve().name,
+        is_simulated=store.simulated,
+        n_samples=store.n_samples,
+        n_cpgs=store.n_cpgs,
+        data=data,
+        clocks=clocks,
+        cells=cells,
+        ages=pd.Series(SampleData(study, store).ages(), store.samples),
+        tables=_tables(study, ".", sample_quality=data, clocks=clocks, cells=cells),
+        fits=[_fit_results(study, name, places) for name in reversed(fit_names(study))],
+        first_fit_command=first_fit_state(study).first_command,
+        comparisons=[_step(state, ComparisonResult, analysis.CompareSettings) for state in comparisons],
+    )

@@ -1,0 +1,1 @@
+"""What each stage found, as typed records, and the sentences and warnings that are drawn from them."""

@@ -1,0 +1,196 @@
+"""What an import read, kept and replaced."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from solar_cli.errors import counted, listing
+from solar_cli.results.phrases import ADD_ANNOTATION, percent
+from solar_cli.settings.data import AgeUnit
+from solar_cli.speech import Line, Note, Result
+
+_WELL_ANNOTATED = 0.9
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeSource:
+    columns: list[str]
+    unit: str
+    unit_is_assumed: bool
+    known: int
+    range: tuple[float, float]
+    given_unit: AgeUnit | None = None
+    """What the user said that it is."""
+
+    def sentence(self) -> str:
+        source = " and ".join(f"'{title}'" for title in self.columns)
+        unit = f"{self.unit} (assumed; change it with --age-unit)" if self.unit_is_assumed else self.unit
+        return (
+            f"Age: column {source}, in {unit}; "
+            f"{self.known:,} known, from {self.range[0]:.3g} to {self.range[1]:.3g} years."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matrix:
+    n_samples: int
+    n_cpgs: int
+    missing: int
+    failed_detection: int
+    set_aside: int
+    set_aside_examples: list[str]
+    replicate_rows: int
+    poor_samples: int
+    poor_probes: int
+    histogram: list[int]
+    description: str
+    names: list[str]
+    """The samples, as the files spell them."""
+    key: str = ""
+    """A digest of all that decides the store, so that the same files need no second reading."""
+    store: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    has_detection: bool = False
+    ignored_columns: list[str] = field(default_factory=list)
+
+    @property
+    def size(self) -> str:
+        return f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}"
+
+    def missing_values(self) -> str:
+        return f"Missing values: {self.missing:,} ({self.missing / (self.n_samples * self.n_cpgs):.2%})"
+
+    def facts(self) -> Iterator[Line]:
+        yield f"Imported {self.size} ({self.description})."
+        failed = f"; {self.failed_detection:,} failed detection" if self.has_detection or self.failed_detection else ""
+        yield f"{self.missing_values()}{failed}."
+        if self.replicate_rows:
+            yield f"Averaged {counted(self.replicate_rows, 'replicate row')} into the CpGs that they repeat."
+        if self.set_aside:
+            rows = counted(self.set_aside, "SNP, control or other row")
+            yield f"Set aside {rows}, such as {', '.join(self.set_aside_examples)}."
+        if self.ignored_columns:
+            yield Note(f"Columns that are not samples: {listing(self.ignored_columns)}.")
+
+
+def poor_samples_warning(names: list[str], limit: float) -> str:
+    return (
+        f"{counted(len(names), 'sample')} with over {percent(limit)} of values missing: {listing(names)}. "
+        "See sample_quality.csv; --drop-poor leaves them out."
+    )
+
+
+def poor_probes_warning(count: int, limit: float, *, are_dropped: bool) -> str:
+    fate = "They were dropped." if are_dropped else "They are kept; --drop-poor leaves them out."
+    return f"{counted(count, 'CpG')} missing in over {percent(limit)} of samples, listed in poor_probes.txt. {fate}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Annotated:
+    total: int
+    found: int = 0
+    with_gene: int = 0
+    is_given: bool = True
+    """If not, it is the earlier import's, or there is none."""
+
+    def shortfall(self) -> str:
+        return (
+            f"The annotation has {self.found:,} of the {self.total:,} CpGs. "
+            f"Run `{ADD_ANNOTATION}` with this array's manifest."
+        )
+
+    def facts(self) -> Iterator[Line]:
+        if self.is_given and self.found:
+            found, with_gene = self.found / self.total, self.with_gene / self.total
+            yield f"Annotation: {found:.1%} of CpGs found, {with_gene:.1%} with a gene."
+        elif self.found:
+            yield "Annotation: kept from the earlier import."
+        elif not self.is_given:
+            yield Note(f"No annotation, which genes and GO terms need. Add one with `{ADD_ANNOTATION}`.")
+
+    def warnings(self) -> Iterator[str]:
+        if self.is_given and self.found < _WELL_ANNOTATED * self.total:
+            yield self.shortfall()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replaced:
+    """The matrix that the study had before."""
+
+    n_samples: int
+    n_cpgs: int
+    origin: str
+    is_other_cohort: bool
+    stale_results: list[str]
+
+    def sentence(self) -> str:
+        what = "another cohort" if self.is_other_cohort else "an earlier matrix of this cohort"
+        size = f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}"
+        stale = f" What was computed from it is now stale: {listing(self.stale_results)}." if self.stale_results else ""
+        return f"This import replaces {what}: {size}{f' from {self.origin}' if self.origin else ''}.{stale}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    """What became of the user's own changes to samples.csv."""
+
+    kept: list[str] = field(default_factory=list)
+    """In words."""
+    overruled_columns: list[str] = field(default_factory=list)
+    backup: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeoSource:
+    platform: str
+    source: str
+    files: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportResult(Result):
+    matrix: Matrix | None = None
+    accession: str = ""
+    geo: GeoSource | None = None
+    age: AgeSource | None = None
+    left_out: dict[str, list[str]] = field(default_factory=dict)
+    """Samples by reason."""
+    joins: list[str] = field(default_factory=list)
+    annotation: Annotated | None = None
+    remarks: list[str] = field(default_factory=list)
+    """The readers' warnings."""
+    replaced: Replaced | None = None
+    changes: Changes = field(default_factory=Changes)
+    is_amendment: bool = False
+
+    def facts(self) -> Iterator[Line]:
+        if self.matrix and not self.is_amendment:
+            yield from self.matrix.facts()
+        if self.replaced and not self.replaced.is_other_cohort:
+            yield self.replaced.sentence()
+        yield from self.joins
+        if self.changes.kept:
+            yield f"Kept your earlier changes: {'; '.join(self.changes.kept)}."
+        if self.age:
+            yield self.age.sentence()
+        if self.annotation:
+            yield from self.annotation.facts()
+
+    def warnings(self) -> Iterator[str]:
+        backup = f" The samples.csv that you had is kept as {self.changes.backup}." if self.changes.backup else ""
+        if self.replaced and self.replaced.is_other_cohort:
+            yield self.replaced.sentence() + backup
+        elif backup:
+            columns = listing(self.changes.overruled_columns)
+            yield f"Some of your changes to samples.csv had to give way{f', in {columns}' if columns else ''}.{backup}"
+        yield from self.remarks
+        yield from self.matrix.warnings if self.matrix else ()
+        for reason, names in self.left_out.items():
+            yield f"Left out {counted(len(names), 'sample')} {reason}: {listing(names, 10)}."
+        if self.annotation:
+            yield from self.annotation.warnings()
+
+    def closing(self, root: Path) -> str:
+        if self.is_amendment:
+            return f"Updated {root}; the matrix was not read again. `solar status` shows what to run again."
+        return f"Wrote {root}. Next: solar clocks"

@@ -1,0 +1,69 @@
+"""A fit's top CpGs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.errors import counted
+from solar_cli.results.phrases import ADD_ANNOTATION, shortened
+from solar_cli.speech import Line, Result, Table
+
+LEADERS = 15
+CLOCK_CHECK_TOP = 50
+_MANY_FROM_THE_CLOCK = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedCpg:
+    cpg: str
+    scores: dict[str, float]
+    """By column; the one that orders the CpGs goes first."""
+    factor: int
+    chromosome: str
+    genes: str
+    in_clock: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankingResult(Result):
+    n_cpgs: int
+    in_clock: int
+    on_sex_chromosomes: int
+    fit: str = ""
+    score: str = ""
+    clock: str | None = None
+    in_clock_at_the_top: int = 0
+    has_annotation: bool = True
+    leaders: list[RankedCpg] = field(default_factory=list)
+
+    def facts(self) -> Iterator[Line]:
+        yield f"Top CpGs of fit '{self.fit}', by {self.score[0].lower()}{self.score[1:]}:"
+        columns = {
+            "rank": [str(rank) for rank in range(1, len(self.leaders) + 1)],
+            "cpg": [one.cpg for one in self.leaders],
+            **{title: [f"{one.scores[title]:.3f}" for one in self.leaders] for title in self.leaders[0].scores},
+            "factor": [str(one.factor) for one in self.leaders],
+            "chr": [one.chromosome for one in self.leaders],
+            "genes": [shortened(one.genes, 28) for one in self.leaders],
+        }
+        counts = [f"{self.on_sex_chromosomes:,} lie on X or Y"] if self.has_annotation else []
+        if self.clock:
+            columns["in clock"] = ["yes" if one.in_clock else "" for one in self.leaders]
+            counts.append(f"{self.in_clock:,} belong to the {CLOCKS[self.clock].title} clock itself")
+        yield Table(list(columns), list(zip(*columns.values(), strict=True)))
+        if counts:
+            yield f"Of the top {counted(self.n_cpgs, 'CpG')}, {' and '.join(counts)}."
+
+    def warnings(self) -> Iterator[str]:
+        if not self.has_annotation:
+            yield f"No annotation, so chromosomes and genes are empty. Add one with `{ADD_ANNOTATION}`."
+        top = min(self.n_cpgs, CLOCK_CHECK_TOP)
+        if self.in_clock_at_the_top > _MANY_FROM_THE_CLOCK * top:
+            yield (
+                f"{self.in_clock_at_the_top} of the top {top} CpGs are the clock's own, of which its residual is a "
+                "sum. To see what else follows it, fit with --exclude clock."
+            )
+
+    def closing(self, root: Path) -> str:
+        return f"Wrote {root / 'fits' / self.fit / 'cpgs.csv'}. Next: solar enrich --fit {self.fit}"

@@ -1,0 +1,78 @@
+"""What a sample column is: a measurement, a label, or the name of a subject who is seen more than once."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from solar_cli.fields import is_missing, looks_numeric, number, squashed
+
+_SUBJECT = re.compile(
+    r"(subject|subj|donor|individual|indiv|participant|patient|person|child|family|pair|twin|mouse|brain|br)"
+    r"(id|no|num|number|code|name|identifier)?|[pisf]id"
+)
+_LABEL = re.compile(
+    r"(batch|plate|slide|chip|sentrix|array|well|site|centre|center|run|group|cohort|position)(id|no|number)?"
+    r"|(sample|study)(id|group|plate)"
+)
+_TECHNICAL = re.compile(r"batch|plate(?!let)|slide|chip|sentrix|array|well(?!.?being)|position", re.I)
+_ID_TITLE = re.compile(r"(?i:(?<![a-z])id$)|[a-z]I[Dd]$")
+_LETTERS_THEN_DIGITS = re.compile(r"[^\W\d_]+[-_ ]?\d+")
+# 50E343 and 1E05 read as numbers, but no program and no person writes a number so.
+_CODE_WITH_AN_E = re.compile(r"\d{2,}[eE]\d+|\d[eE](0\d+|\d{3,})")
+_BARCODE_DIGITS = 9
+_MOSTLY_NUMBERS = 0.8
+_MOST_LEVELS_OF_A_SCALE = 10
+_FEWEST_SUBJECTS = 8
+_MOST_SAMPLES_OF_A_SUBJECT = 8
+
+
+def is_subject_title(title: str) -> bool:
+    return bool(_SUBJECT.fullmatch(squashed(title)))
+
+
+def is_technical(title: str) -> bool:
+    """Whether the column says how a sample was processed."""
+    return bool(_TECHNICAL.search(title))
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    values = [number(cell) for cell in cells]
+    return None not in values and any(value == value for value in values)
+
+
+def is_measurement(title: str, cells: Sequence[str]) -> bool:
+    """Numbers that only label something, such as subject or slide numbers, are no measurement.
+
+    Numbers with a typo among them, or with doubtful commas, are one: reading them is then an error, where taking
+    them for levels would be a silent misread.
+    """
+    filled = [cell for cell in cells if cell]
+    if is_subject_title(title) or _LABEL.fullmatch(squashed(title)):
+        return False
+    if all(cell.isdecimal() and len(cell) >= _BARCODE_DIGITS for cell in filled):
+        return False
+    if any(map(_CODE_WITH_AN_E.fullmatch, filled)):
+        return False
+    values = [number(cell) for cell in filled]
+    n_numbers = sum(value is not None for value in values)
+    has_a_typo = n_numbers > _MOSTLY_NUMBERS * len(values) and len(set(values)) > _MOST_LEVELS_OF_A_SCALE
+    has_commas = any("," in cell for cell in filled) and all(map(looks_numeric, filled))
+    return is_numeric(cells) or has_a_typo or has_commas
+
+
+def _names_subjects(title: str, cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    counts = Counter(filled)
+    if not 1 < len(counts) < len(filled):
+        return False
+    if is_subject_title(title):
+        return True
+    is_id = bool(_ID_TITLE.search(title)) or all(map(_LETTERS_THEN_DIGITS.fullmatch, counts))
+    has_many = len(counts) >= max(_FEWEST_SUBJECTS, len(filled) / _MOST_SAMPLES_OF_A_SUBJECT)
+    return is_id and has_many and not is_technical(title)
+
+
+def subject_column(sheet: Mapping[str, Sequence[str]]) -> str | None:
+    """A column that looks like the same people sampled more than once. A telling title goes first."""
+    titles = sorted(sheet, key=lambda title: not is_subject_title(title))
+    return next((title for title in titles if _names_subjects(title, sheet[title])), None)

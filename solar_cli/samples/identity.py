@@ -1,0 +1,28 @@
+"""Whether two matrices measure the same samples."""
+
+import numpy as np
+
+from solar_cli.arrays import Floats
+
+_FEWEST_CPGS, _FEWEST_SAMPLES = 20, 3
+_ALIKE = 0.5  # two normalisations of one array correlate far above this, and two people around 0
+
+
+def are_the_same_samples(first: Floats, second: Floats) -> bool:
+    """Both are CpGs × samples, in one order. With too little to judge by, they are taken to be.
+
+    Everybody's methylation looks alike, so what counts is how a sample differs from each CpG's mean.
+    """
+    is_known = ~np.isnan(first + second)
+    rows = is_known.sum(axis=1) >= _FEWEST_SAMPLES
+    if rows.sum() < _FEWEST_CPGS:
+        return True
+
+    def deviations(values: Floats) -> Floats:
+        values = np.where(is_known, values, np.nan)[rows]
+        return np.asarray(np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True)))
+
+    ours, theirs = deviations(first), deviations(second)
+    lengths = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
+    varies = lengths > 0
+    return not varies.any() or bool(np.median((ours * theirs).sum(axis=0)[varies] / lengths[varies]) > _ALIKE)

@@ -1,0 +1,84 @@
+"""What every result can say about itself, and how the commands that it suggests come to name their study."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+# A command stands in backticks, or after "Next: " to the end of the line. Shell quotes may hold a user's backtick.
+_COMMAND = re.compile(r"(?<=`)solar (?:'[^']*'|\"'\"|[^`'])+(?=`)|(?<=Next: )solar .+")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Note:
+    """An aside, which is kept apart from the results."""
+
+    text: str
+
+
+Line = str | Table | Note
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a stage found and used. Its fields are stored, so one that a release adds needs a default."""
+
+    simulated: bool = False
+
+    def facts(self) -> Iterator[Line]:
+        return iter(())
+
+    def warnings(self) -> Iterator[str]:
+        return iter(())
+
+    def closing(self, root: Path) -> str:
+        """Where the files are, and what comes next."""
+        return ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Joint(Result):
+    """The two results of one command. The side result qualifies the main one, so its warnings go first."""
+
+    main: Result
+    side: Result
+
+    def facts(self) -> Iterator[Line]:
+        yield from self.main.facts()
+        yield from self.side.facts()
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.side.warnings()
+        yield from self.main.warnings()
+
+    def closing(self, root: Path) -> str:
+        return self.main.closing(root)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Message(Result):
+    """For a command that had nothing to do."""
+
+    text: str
+
+    def closing(self, root: Path) -> str:
+        return self.text
+
+
+def default_study() -> Path:
+    return Path(os.environ.get("SOLAR_STUDY") or "study")
+
+
+def naming_study(text: str, root: Path) -> str:
+    """``text`` with --study in each command that it suggests, unless the default leads to ``root`` anyway."""
+    if root.resolve() == default_study().resolve():
+        return text
+    return _COMMAND.sub(lambda command: f"{command[0]} --study {shlex.quote(str(root))}", text)

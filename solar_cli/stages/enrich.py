@@ -1,0 +1,86 @@
+"""solar enrich."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from solar_cli.arrays import Ints
+from solar_cli.enrichment.analysis import enrich
+from solar_cli.enrichment.gene_sets import gene_ontology, own_gene_sets
+from solar_cli.errors import SolarError, listing
+from solar_cli.formats.annotation import read_annotation
+from solar_cli.formats.cpg_lists import read_cpg_list
+from solar_cli.formats.csv_text import write_rows
+from solar_cli.formats.gmt import read_gmt
+from solar_cli.methods.ranking import top_rows
+from solar_cli.results.enrichment import LEADERS, EnrichmentResult, Term
+from solar_cli.results.phrases import ADD_ANNOTATION
+from solar_cli.settings.analysis import EnrichSettings, RankSettings
+from solar_cli.study import layout
+from solar_cli.study.annotation import load_annotation
+from solar_cli.study.atomic import replacing
+from solar_cli.study.folder import Study
+from solar_cli.study.own_output import check_out, copy_out
+from solar_cli.study.saved_fit import open_fit
+from solar_cli.study.stage import begin_stage
+from solar_cli.study.staleness import require
+from solar_cli.study.tables import rows_of
+
+
+def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, out: Path | None = None) -> EnrichmentResult:
+    with study.writing():
+        fit = open_fit(study, name)
+        check_out(out, [settings.gene_sets], [study])
+        require(study, layout.ANNOTATION, ADD_ANNOTATION)
+        require(study, fit.file(layout.CPGS), fit.command("rank-cpgs", RankSettings()))
+        if study.is_edited(fit.file(layout.CPGS)):
+            study.feedback.note("cpgs.csv has been edited, and the fit's own order is used. --cpgs tests any list.")
+        with begin_stage(study, fit.file("enrich"), fit.command("enrich", settings), settings) as stage:
+            stage.uses(fit.file(layout.MODEL), layout.ANNOTATION)
+            stage.uses_sources([settings.gene_sets])
+            annotation = load_annotation(study.path(layout.ANNOTATION), ["cpg", "genes"]).take(fit.model.rows)
+            table, result = _test(annotation, top_rows(fit.model.importance(), settings.top), settings)
+            file = fit.file(layout.ENRICHMENT)
+            stage.write_table(file, table.columns, rows_of(table))
+            copy = str(out) if out else None
+            result = stage.commit(replace(result, simulated=fit.result.simulated, file=file, copy=copy))
+        copy_out(study.path(file), out)
+    return result
+
+
+def enrich_list(
+    cpgs: Path, annotation_file: Path, out: Path, settings: EnrichSettings, top: int | None
+) -> EnrichmentResult:
+    """Any list of CpGs, with no study. The annotation says which CpGs were analysed."""
+    check_out(out, [cpgs, annotation_file, settings.gene_sets])
+    listed = read_cpg_list(cpgs)[:top]
+    annotation = read_annotation(annotation_file)
+    places = pc.index_in(pa.array(listed, pa.string()), value_set=annotation["cpg"].combine_chunks())
+    rows = np.array(places.fill_null(-1))
+    if (rows < 0).all():
+        raise SolarError(
+            f"None of the listed CpGs ({listing(listed, 3)}) is in the annotation. Use their array's manifest."
+        )
+    table, result = _test(annotation, rows[rows >= 0], settings)
+    with replacing(out) as temporary:
+        write_rows(temporary, table.columns, rows_of(table))
+    return replace(result, unknown_cpgs=[listed[row] for row in np.flatnonzero(rows < 0)], copy=str(out))
+
+
+def _test(annotation: pa.Table, selected: Ints, settings: EnrichSettings) -> tuple[pd.DataFrame, EnrichmentResult]:
+    own = settings.gene_sets
+    sets = own_gene_sets(own.name, read_gmt(own)) if own else gene_ontology(settings.ontology)
+    is_genome, sizes = settings.universe == "genome", (settings.min_size, settings.max_size)
+    found = enrich(annotation, selected, sets, whole_genome=is_genome, keep_symbols=settings.keep_symbols, sizes=sizes)
+    leaders = found.table.loc[found.table["overlap"] > 0, [item.name for item in fields(Term)]].head(LEADERS)
+    return found.table, EnrichmentResult(
+        **found.summary,
+        n_analysed=len(annotation),
+        sizes=sizes,
+        is_whole_genome=is_genome,
+        leaders=[Term(**row) for row in leaders.to_dict("records")],
+    )

@@ -1,1 +1,0 @@
-"""Getting data into a study, from the user's files or from GEO."""

@@ -1,0 +1,123 @@
+"""solar predict."""
+
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.arrays import Floats
+from solar_cli.checks.validation import partial_correlation
+from solar_cli.errors import SolarError
+from solar_cli.methods.prediction import Coverage, project_samples
+from solar_cli.results.phrases import percent
+from solar_cli.results.prediction import PredictionResult, describe_coverage
+from solar_cli.samples.covariates import Covariate, design_matrix
+from solar_cli.settings.analysis import PredictSettings
+from solar_cli.study import layout
+from solar_cli.study.folder import Study
+from solar_cli.study.model_file import SavedModel, read_model
+from solar_cli.study.outcomes import COLUMN_PREFIX, find_outcome
+from solar_cli.study.own_output import check_out, copy_out
+from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_fit import choose_fit
+from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.staleness import open_store, staleness
+
+
+def model_of_fit(source: Study, name: str | None, out: Path | None) -> Path:
+    name, record = choose_fit(source, name)
+    check_out(out, [], [source])
+    if stale := staleness(source, record):  # a model stands by itself, so this is no reason to refuse
+        source.feedback.warn(f"Fit '{name}' is stale ({stale.reason}), and is used as it was saved.")
+    return source.path(layout.in_fit(name, layout.MODEL))
+
+
+def predict(target: Study, model_file: Path, settings: PredictSettings, out: Path | None = None) -> PredictionResult:
+    """Apply a saved model to ``target``. The result is named for the model's folder and kept in ``target``."""
+    if not model_file.is_file():
+        raise SolarError(f"{model_file} does not exist. --model takes the model.h5 in a fit's folder.")
+    check_out(out, [model_file], [target])
+    model_file = model_file.resolve()
+    model = read_model(model_file)
+    name = layout.folder_name(model_file.parent.name if model_file.name == layout.MODEL else model_file.stem)
+    command = settings.command("predict", "--model", model_file)
+    with begin_stage(target, f"{layout.PREDICTIONS}/{name}", command, settings) as stage:
+        stage.uses_sources([model_file])
+        result = stage.commit(_predict(stage, model, settings.min_coverage, out))
+        copy_out(target.path(result.file), out)
+    return result
+
+
+def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path | None) -> PredictionResult:
+    study = stage.study
+    store = open_store(study)
+    data, rows = SampleData(study, store), store.rows_of(model.cpgs)
+    cpgs = Coverage.of(rows >= 0, model.projection @ model.effects, model.loadings @ (model.strengths * model.effects))
+    if not cpgs.reaches(least_coverage):
+        raise SolarError(
+            f"Coverage is too low: {study.root} has {describe_coverage(cpgs)}, and {percent(least_coverage)} are "
+            "needed. Fit again on the CpGs that both studies have (--exclude FILE), or lower --min-coverage."
+        )
+    covariates, codings = _covariates(model, data), model.about.covariates
+    stage.uses(layout.STORE, *data.used)
+
+    with study.feedback.progress("Scores", cpgs.found) as advance:
+        scores, n_observed = project_samples(store, rows, model.means, model.projection, advance)
+    # What is unknown, or a level that is new to the model, takes the average effect.
+    design = np.nan_to_num(design_matrix(covariates, store.n_samples, codings) - model.covariate_means)
+    scores -= design @ model.covariate_effects
+    coverage = n_observed / cpgs.total
+    is_thin = coverage < least_coverage
+    if is_thin.all():
+        raise SolarError(
+            f"No sample has values for {percent(least_coverage)} of the model's CpGs. "
+            "To predict anyway, lower --min-coverage."
+        )
+    scores[is_thin] = np.nan
+    predicted = scores @ model.effects + model.about.outcome_mean
+
+    file = f"{stage.record.key}.csv"
+    header = ("sample_id", "predicted", "coverage", *(f"factor_{k}" for k in range(1, scores.shape[1] + 1)))
+    table = zip(store.samples, np.column_stack([predicted, coverage, scores]).tolist(), strict=True)
+    stage.write_table(file, header, ((sample, *row) for sample, row in table))
+
+    unknown = {one.name: one.n_outside(coding) for one, coding in zip(covariates, codings, strict=True)}
+    n_training_samples = len(set(model.samples) & set(store.samples))
+    earlier_models = stage.previous.sources if stage.previous else {}
+    return PredictionResult(
+        simulated=store.simulated or model.about.simulated,
+        file=file,
+        copy=str(out) if out else None,
+        outcome_label=model.about.outcome_label,
+        is_adjusted=bool(covariates),
+        shrinkage=model.about.shrinkage,
+        cpgs=cpgs,
+        least_coverage=least_coverage,
+        n_predicted=int((~is_thin).sum()),
+        mean=float(np.nanmean(predicted)),
+        sd=float(np.nanstd(predicted)),
+        thin_samples=[store.samples[row] for row in np.flatnonzero(is_thin)],
+        unknown_covariates={name: count for name, count in unknown.items() if count},
+        n_training_samples=n_training_samples,
+        correlation=None if n_training_samples else _agreement(model, data, covariates, predicted),
+        replaced_models=[source for source in earlier_models if source not in stage.record.sources],
+    )
+
+
+def _covariates(model: SavedModel, data: SampleData) -> list[Covariate]:
+    found = []
+    for coding in model.about.covariates:
+        name = coding["name"]
+        kind = "categorical" if "levels" in coding else "numeric"
+        try:
+            found.append(data.covariates([name if name == "sex" else f"{name}:{kind}"], "its covariate")[0])
+        except SolarError as error:
+            raise SolarError(f"The model is adjusted for {name}, so {data.study.root} needs it too. {error}") from None
+    return found
+
+
+def _agreement(model: SavedModel, data: SampleData, covariates: list[Covariate], predicted: Floats) -> float | None:
+    try:
+        observed = find_outcome(data, model.about.clock or COLUMN_PREFIX + model.about.outcome)
+    except SolarError:
+        return None  # the outcome need not be known here
+    return partial_correlation(observed.values, predicted, covariates)

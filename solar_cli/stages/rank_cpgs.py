@@ -1,0 +1,77 @@
+"""solar rank-cpgs."""
+
+from typing import Any
+
+from solar_cli.arrays import Floats
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.methods.interface import RIS
+from solar_cli.methods.ranking import dominant_factors, top_rows
+from solar_cli.results.ranking import CLOCK_CHECK_TOP, LEADERS, RankedCpg, RankingResult
+from solar_cli.settings.analysis import RankSettings
+from solar_cli.study import hdf5, layout
+from solar_cli.study.annotation import annotation_of
+from solar_cli.study.folder import Study
+from solar_cli.study.saved_fit import SavedFit, open_fit
+from solar_cli.study.stage import begin_stage
+
+
+def rank_cpgs(study: Study, name: str | None, settings: RankSettings) -> RankingResult:
+    with study.writing():
+        fit = open_fit(study, name)
+        with begin_stage(study, fit.file("rank-cpgs"), fit.command("rank-cpgs", settings), settings) as stage:
+            stage.uses(fit.file(layout.MODEL), layout.ANNOTATION)
+            columns = _columns(fit, settings.top)
+            stage.write_table(fit.file(layout.CPGS), columns, zip(*columns.values(), strict=True))
+            return stage.commit(_result(fit, columns))
+
+
+def _short(values: Floats) -> list[float]:
+    """Float32 without the digits that widening it would invent."""
+    return [float(f"{value:.7g}") for value in values.tolist()]
+
+
+def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
+    model = fit.model
+    importance = model.importance()
+    top = top_rows(importance, count)
+    cpgs = hdf5.decoded(model.cpgs[top])
+    factors, loadings = dominant_factors(model.loadings[top])
+    clocks = [[key for key, clock in CLOCKS.items() if cpg in clock.terms()] for cpg in cpgs]
+    return {
+        "rank": list(range(1, len(top) + 1)),
+        "cpg": cpgs,
+        RIS.column: _short(model.ris()[top]),
+        fit.method.score.column: _short(importance[top]),
+        "dominant_factor": factors.tolist(),
+        "dominant_loading": _short(loadings),
+        **annotation_of(fit.study.path(layout.ANNOTATION), model.rows[top]),
+        "in_clock": [model.about.clock in keys for keys in clocks],
+        "clocks": [";".join(keys) for keys in clocks],
+    }
+
+
+def _result(fit: SavedFit, columns: dict[str, list[Any]]) -> RankingResult:
+    score = fit.method.score
+    leaders = [
+        RankedCpg(
+            cpg=cpg,
+            scores={title: columns[title][row] for title in (score.column, RIS.column)},
+            factor=columns["dominant_factor"][row],
+            chromosome=columns["chromosome"][row],
+            genes=columns["genes"][row],
+            in_clock=columns["in_clock"][row],
+        )
+        for row, cpg in enumerate(columns["cpg"][:LEADERS])
+    ]
+    return RankingResult(
+        simulated=fit.model.about.simulated,
+        n_cpgs=len(columns["cpg"]),
+        in_clock=sum(columns["in_clock"]),
+        on_sex_chromosomes=sum(name in ("X", "Y") for name in columns["chromosome"]),
+        fit=fit.name,
+        score=score.title,
+        clock=fit.model.about.clock,
+        in_clock_at_the_top=sum(columns["in_clock"][:CLOCK_CHECK_TOP]),
+        has_annotation=fit.study.has(layout.ANNOTATION),
+        leaders=leaders,
+    )

@@ -1,0 +1,60 @@
+"""What --exclude names: the sex chromosomes, the outcome's clock, or a file of CpGs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.arrays import Ints
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.errors import SolarError, UsageError
+from solar_cli.results.phrases import ADD_ANNOTATION
+from solar_cli.samples.cohort import Outcome
+from solar_cli.settings.analysis import EXCLUDE_WORDS
+from solar_cli.study import hdf5, layout
+from solar_cli.study.sample_data import SampleData
+
+_FEWEST_CPGS = 3
+
+
+def listed_files(items: Sequence[str]) -> list[Path]:
+    return [Path(item) for item in items if item not in EXCLUDE_WORDS]
+
+
+def with_absolute_paths(items: Sequence[str]) -> tuple[str, ...]:
+    return tuple(item if item in EXCLUDE_WORDS else str(Path(item).resolve()) for item in items)
+
+
+def choose_cpgs(data: SampleData, outcome: Outcome, items: Sequence[str]) -> tuple[Ints, dict[str, int]]:
+    """The rows that are left, and how many each item names, under words that complete "CpGs …"."""
+    kept, counts = np.ones(data.store.n_cpgs, bool), {}
+    for item in items:
+        rows, label = _named_rows(data, outcome, item)
+        rows = rows[rows >= 0]
+        kept[rows] = False
+        counts[label] = len(rows)
+    if kept.sum() < _FEWEST_CPGS:
+        raise SolarError(f"Too few CpGs to fit: {kept.sum()}. Import more, or exclude fewer.")
+    return np.flatnonzero(kept).astype(np.int32), counts
+
+
+def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, str]:
+    if item == "sex":
+        if data.sex_linked is None:
+            raise SolarError(f"--exclude sex needs to know the CpGs' chromosomes. Run `{ADD_ANNOTATION}` first.")
+        data.used.append(layout.ANNOTATION)
+        return np.flatnonzero(np.logical_or(*data.sex_linked)), "on X or Y"
+    if item == "clock":
+        if outcome.clock is None:
+            raise UsageError(
+                f"--exclude clock needs a clock as the outcome, and {outcome.name} is not one. Leave it out."
+            )
+        clock = CLOCKS[outcome.clock]
+        return data.store.rows_of(hdf5.encoded(list(clock.terms()))), f"of the {clock.title} clock"
+    from solar_cli.formats.cpg_lists import read_cpg_list
+
+    if not Path(item).exists():
+        raise UsageError(
+            f"--exclude takes {', '.join(EXCLUDE_WORDS)} or a file of CpG names, and {item} does not exist."
+        )
+    return data.store.rows_of(hdf5.encoded(read_cpg_list(Path(item)))), f"listed in {Path(item).name}"

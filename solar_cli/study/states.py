@@ -1,0 +1,81 @@
+"""Where each stage of a study stands: not run, done or stale."""
+
+import shlex
+from dataclasses import dataclass
+
+from solar_cli.results.clocks import ClocksResult
+from solar_cli.results.report import ReportResult
+from solar_cli.study import layout
+from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Record
+from solar_cli.study.saved_fit import fit_names
+from solar_cli.study.staleness import Stale, staleness
+
+FIT_STAGES = ("fit", "audit", "rank-cpgs", "enrich", "bootstrap", "validate")
+
+
+@dataclass(frozen=True)
+class StageState:
+    label: str
+    record: Record | None
+    stale: Stale | None
+    first_command: str
+    """What would run it for the first time."""
+
+    @property
+    def state(self) -> str:
+        if self.record is None:
+            return "not run"
+        return "stale" if self.stale else "done"
+
+    @property
+    def command(self) -> str | None:
+        """What would bring it up to date."""
+        return self.stale.command if self.stale else self.first_command
+
+
+def stage_state(study: Study, key: str, label: str, command: str = "") -> StageState:
+    record = study.record(key)
+    return StageState(label, record, staleness(study, record) if record else None, command)
+
+
+def fit_states(study: Study, fit: str) -> dict[str, StageState]:
+    return {
+        verb: stage_state(study, layout.in_fit(fit, verb), f"{verb} ({fit})", f"solar {verb} --fit {shlex.quote(fit)}")
+        for verb in FIT_STAGES
+    }
+
+
+def side_states(study: Study, folder: str) -> list[StageState]:
+    """Comparisons or predictions."""
+    keys = (record.key for one in (folder, *study.subfolders(folder)) for record in study.records(one))
+    return [stage_state(study, key, f"{folder.removesuffix('s')} ({key.split('/')[1]})") for key in keys]
+
+
+def first_fit_state(study: Study) -> StageState:
+    clocks = study.record("clocks")
+    outcome = clocks.result(ClocksResult).first_residual() if clocks else None
+    return StageState("fit", None, None, f"solar fit --outcome {outcome or 'OUTCOME'}")
+
+
+def all_states(study: Study) -> list[StageState]:
+    """Every stage but the report, in the order in which they run."""
+    states = [stage_state(study, "import", "import", "solar import")]
+    if study.record("cells"):
+        states.append(stage_state(study, "cells", "cells"))
+    states.append(stage_state(study, "clocks", "clocks", "solar clocks"))
+    fits = [state for fit in fit_names(study) for state in fit_states(study, fit).values()]
+    states += fits or [first_fit_state(study)]
+    return states + side_states(study, layout.COMPARISONS) + side_states(study, layout.PREDICTIONS)
+
+
+def results_digest(states: list[StageState]) -> list[list[str]]:
+    """Changes whenever the report would."""
+    return [[state.label, state.state, state.record.finished if state.record else ""] for state in states]
+
+
+def report_state(study: Study, others: list[StageState]) -> StageState:
+    state = stage_state(study, "report", "report", "solar report")
+    if state.record and not state.stale and state.record.result(ReportResult).shows != results_digest(others):
+        return StageState("report", state.record, Stale("results have changed", "solar report"), "solar report")
+    return state

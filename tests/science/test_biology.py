@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+from solar_cli.checks.audit import explain
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.cell_fractions import blood_reference, cell_fractions
+from solar_cli.clocks.scoring import score_clock
+from solar_cli.enrichment.corrected import wallenius_tail
+from solar_cli.samples.covariates import Covariate
+from solar_cli.samples.sex import infer_sex
+
+
+def test_clocks_have_their_published_sizes():
+    assert {name: len(clock.terms()) for name, clock in CLOCKS.items()} == {
+        "horvath": 353,
+        "hannum": 71,
+        "phenoage": 513,
+        "skinblood": 391,
+        "pedbe": 94,
+    }
+
+
+def test_missing_values_take_the_median_and_absent_cpgs_are_dropped_or_filled():
+    weights, medians = np.array(list(CLOCKS["hannum"].terms().values())).T
+    betas = np.random.default_rng(0).uniform(size=(71, 5))
+    expected = betas[1:].copy()
+    expected[0, 0] = np.median(betas[1, 1:])
+    betas[0], betas[1, 0] = np.nan, np.nan
+    assert_allclose(score_clock(CLOCKS["hannum"], betas, fill_absent=False).ages, weights[1:] @ expected)
+    assert_allclose(
+        score_clock(CLOCKS["hannum"], betas, fill_absent=True).ages, weights[1:] @ expected + weights[0] * medians[0]
+    )
+
+
+@pytest.mark.parametrize("array", ["epic", "450k"])
+def test_cell_fractions_of_simulated_mixtures(array):
+    random, reference = np.random.default_rng(0), blood_reference(array).to_numpy()
+    truth = random.dirichlet([3, 0.5, 1, 2, 1, 1], 50)
+    betas = reference @ truth.T + random.normal(0, 0.02, (len(reference), 50))
+    betas[random.random(betas.shape) < 0.02] = np.nan
+    assert np.abs(cell_fractions(reference, betas)[0] - truth).max() < 0.02
+
+
+def test_cell_fractions_solve_the_constrained_problem():
+    random = np.random.default_rng(1)
+    reference = random.uniform(size=(40, 4))
+    betas = reference @ [0.9, 0.5, -0.2, 0.1]
+    constraint = {"type": "eq", "fun": lambda f: f.sum() - 1}
+    best = optimize.minimize(
+        lambda f: ((reference @ f - betas) ** 2).sum(),
+        [0.25] * 4,
+        bounds=[(0, 1)] * 4,
+        constraints=constraint,
+        tol=1e-12,
+    )
+    assert_allclose(cell_fractions(reference, betas[:, None])[0][0], best.x, atol=1e-5)
+
+
+def test_sex_is_inferred_only_when_there_are_two(cohort):
+    betas, is_male = cohort.betas.to_numpy()[:80], (cohort.samples["sex"] == "M").to_numpy()
+    assert infer_sex(betas) == list(cohort.samples["sex"])
+    assert infer_sex(np.column_stack([betas[:, ~is_male], betas[:, is_male][:, 0]])) == ["F"] * 24 + ["M"]
+    assert infer_sex(betas[:, is_male]) is None
+    assert infer_sex(cohort.betas.to_numpy()[100:300]) is None
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ C(x)"])
+def test_audit_equals_statsmodels(formula):
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"x": random.integers(0, 12, 60).astype(float)})
+    data["y"] = 0.1 * data["x"] + random.normal(size=60)
+    data.loc[:3, "x"] = np.nan
+    levels = tuple("abcdefghijkl") if "C(" in formula else None
+    ours, theirs = (
+        explain(data[["y"]].to_numpy(), Covariate("x", data["x"].to_numpy(), levels)),
+        smf.ols(formula, data.dropna()).fit(),
+    )
+    assert (ours.r2[0], ours.p_values[0]) == pytest.approx((theirs.rsquared_adj, theirs.f_pvalue))
+
+
+def test_wallenius_tail_is_hypergeometric_at_even_odds_even_far_out():
+    least = np.array([1, 4, 9, 20, 60, 90])
+    ours = wallenius_tail(least, 20_000, np.full(6, 200), 600, np.ones(6))
+    assert_allclose(ours, stats.hypergeom.sf(least - 1, 20_000, 200, 600), rtol=1e-5)
+
+
+def test_wallenius_tail_equals_scipys_where_that_is_accurate():
+    least, inside, odds = (
+        np.array([1, 3, 8, 14, 2]),
+        np.array([12, 90, 200, 200, 10]),
+        np.array([0.6, 1.4, 0.9, 1.3, 3.0]),
+    )
+    expected = [
+        stats.nchypergeom_wallenius.sf(x - 1, 20_000, m, 600, w) for x, m, w in zip(least, inside, odds, strict=True)
+    ]
+    assert_allclose(wallenius_tail(least, 20_000, inside, 600, odds), expected, rtol=1e-5)

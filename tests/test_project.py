@@ -1,0 +1,113 @@
+"""The project's own rules: which way imports point, what the science may know, and the set-up."""
+
+import ast
+import graphlib
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import solar_cli
+from solar_cli.methods import registry
+from solar_cli.methods.solar import Solar
+from tests.support.cohorts import low_rank
+
+ROOT = Path(__file__).parent.parent
+SCIENCE = ["engine", "samples", "clocks", "enrichment", "methods", "checks"]
+LAYERS = [
+    *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources"),
+    *SCIENCE,
+    *("settings", "simulation", "formats", "results", "estimator", "model", "study", "geo"),
+    *("importing", "report", "config", "stages", "cli", "__main__"),
+]
+"""Each may import only from those before it."""
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
+    for path in (ROOT / "solar_cli").rglob("*.py")
+}
+del MODULES["solar_cli"]  # the public names
+
+
+def imports_of(module):
+    """Also those inside functions, and those for type checking alone."""
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
+
+
+def layer(module):
+    return module.split(".")[1]
+
+
+def test_imports_point_one_way():
+    upward = [
+        (module, other)
+        for module in MODULES
+        for other in imports_of(module)
+        if other in MODULES and LAYERS.index(layer(other)) > LAYERS.index(layer(module))
+    ]
+    assert upward == []
+
+
+def test_no_modules_import_each_other():
+    order = graphlib.TopologicalSorter({module: set(imports_of(module)) for module in MODULES}).static_order()
+    assert set(order) >= set(MODULES)
+
+
+def test_only_the_command_line_knows_the_terminal():
+    for module in (module for module in MODULES if layer(module) != "cli"):
+        assert not {name.split(".")[0] for name in imports_of(module)} & {"typer", "click", "rich"}, module
+        assert "print" not in {node.id for node in ast.walk(MODULES[module]) if isinstance(node, ast.Name)}, module
+
+
+def test_the_science_names_no_flag():
+    for module in (module for module in MODULES if layer(module) in SCIENCE):
+        texts = [str(node.value) for node in ast.walk(MODULES[module]) if isinstance(node, ast.Constant)]
+        assert [text for text in texts if re.search(r"--[a-z]", text)] == [], module
+
+
+class Renamed(Solar):
+    title = "Renamed"
+
+
+METHOD = Renamed()
+
+
+def test_a_method_needs_only_a_module_and_a_line_in_the_registry(imported, monkeypatch, no_drawing):
+    monkeypatch.setitem(registry.METHODS, "new", registry.Entry(__name__))
+    for command in ("fit --outcome score --method new", "rank-cpgs", "validate", "bootstrap --resamples 3"):
+        imported(*command.split())
+    accuracy = imported.table("fits/score-new/validation.csv", index_col=0)["r2"]
+    assert accuracy["new"] == accuracy["solar"]
+    assert "Renamed fit to score" in imported.page()
+
+
+def test_an_estimator_pickled_by_the_first_release_loads():
+    x, w = low_rank(0)
+    model = solar_cli.SolarRegressor().fit(x, w)
+    stored = pickle.dumps(model, 0).replace(b"solar_cli.estimator", b"solar_cli.model.estimator")
+    assert (pickle.loads(stored).predict(x) == model.predict(x)).all()
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="no make on PATH")
+def test_make_refuses_an_old_python_and_leaves_nothing(tmp_path):
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    old = tmp_path / "old-python"
+    old.write_text(
+        f"#!{sys.executable}\nimport sys\nsys.version_info = (3, 9, 2)\n"
+        "exec(sys.argv[2]) if sys.argv[1] == '-c' else print('Python 3.9.2')\n"
+    )
+    old.chmod(0o755)
+    result = subprocess.run(["make", f"PYTHON={old}", "VENV=.venv"], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode != 0
+    assert f"needs Python 3.11 or later, and {old} is Python 3.9.2" in result.stderr
+    assert not (tmp_path / ".venv").exists()
