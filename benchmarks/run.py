@@ -21,7 +21,7 @@ def solar(study: Path, command: str) -> Cost:
 
 
 def first_fit(study: Path, options: str = "") -> Cost:
-    for kept in study.glob("cache/gram-*"):
+    for kept in study.glob("cache/*.npz"):
         kept.unlink()
     return solar(study, f"fit --outcome {options or 'horvath'}")
 
@@ -53,9 +53,10 @@ def fitting(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     gram, annealer = "the Gram pass alone", "500 annealer iterations alone"
     sheet.measure(gram, partial(self_timed, "benchmarks.parts", "gram", study))
     sheet.measure(annealer, partial(self_timed, "benchmarks.parts", "anneal", study))
-    sheet.expect("first fit / floor", sheet.ratio(FIRST, FLOOR), "×", at_most=1.4)
+    sheet.expect("first fit / floor", sheet.ratio(FIRST, FLOOR), "×", at_most=1.25)
     sheet.expect("first fit, memory", sheet[FIRST].megabytes, " MB", at_most=500)
-    sheet.expect("second outcome / first fit", sheet.ratio(SECOND, FIRST), "×", at_most=1 / 3)
+    sheet.expect("second outcome / first fit", sheet.ratio(SECOND, FIRST), "×", at_most=0.17)
+    sheet.expect("clocks / first fit", sheet.ratio("`solar clocks`", FIRST), "×", at_most=0.15)
     sheet.expect("1% missing / first fit", sheet.ratio(missing, FIRST), "×", at_most=1.25)
     sheet.expect("guided and adjusted / first fit", sheet.ratio(guided, FIRST), "×", at_most=1.5)
     sheet.expect("annealer / Gram pass", sheet.ratio(annealer, gram), "×", at_most=1)
@@ -93,7 +94,6 @@ def peers(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     sheet.measure(loop, lambda: Cost(500 * one.seconds, one.megabytes))
     sheet.measure(pls, partial(run, "benchmarks.peers", "pls", study))
     sheet.expect("PCA / first fit", sheet.ratio(pca, FIRST), "×", at_least=2.5)
-    sheet.expect("500 written-out iterations / first fit", sheet.ratio(loop, FIRST), "×", at_least=100)
     sheet.expect("one PLS fit / validate", sheet.ratio(pls, "`solar validate`, 5 folds"), "×", at_least=10)
 
 

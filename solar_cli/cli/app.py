@@ -1,6 +1,8 @@
 """The solar command."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -17,6 +19,7 @@ from solar_cli.cli import workflow_commands as workflow
 from solar_cli.cli.terminal import emit
 from solar_cli.errors import SolarError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "From data to a report": (
         data.fetch,
@@ -79,7 +82,15 @@ def _system_message(error: OSError) -> str:
     return f"{where}{error.strerror or error}. Check the path and its permissions."
 
 
+def _spare_the_collector() -> None:
+    """Loading libraries makes many objects and no garbage. Searching them for some, also at exit, slows a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        _spare_the_collector()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that lacks ² or × still gets the rest

@@ -23,7 +23,7 @@ class Gram:
     @property
     def cpgs(self) -> Ints:
         """The view's CpGs that have any value."""
-        return self.view.cpgs[~np.isin(self.view.cpgs, self.empty)]
+        return self.view.cpgs[~np.isin(self.view.cpgs, self.empty)] if len(self.empty) else self.view.cpgs
 
     @property
     def n_cpgs(self) -> int:
@@ -55,8 +55,10 @@ def differing_cpgs(known: View, incomplete: Ints, wanted: View) -> tuple[Ints, I
     """The CpGs to take out of a known Gram matrix and to put in; ``None`` when a fresh pass reads no more."""
     if known.standardize != wanted.standardize or not np.array_equal(known.samples, wanted.samples):
         return None
-    same = np.zeros(max(known.cpgs.max(), wanted.cpgs.max()) + 1, bool)
-    same[known.cpgs[np.isin(known.cpgs, wanted.cpgs)]] = True
+    size = max(known.cpgs.max(), wanted.cpgs.max()) + 1
+    same, is_wanted = np.zeros((2, size), bool)
+    same[known.cpgs] = is_wanted[wanted.cpgs] = True
+    same &= is_wanted
     if not np.array_equal(known.learn_from, wanted.learn_from):
         same[known.cpgs if known.standardize else incomplete] = False
     out, into = known.cpgs[~same[known.cpgs]], wanted.cpgs[~same[wanted.cpgs]]

@@ -7,6 +7,7 @@ import numpy as np
 from solar_cli.arrays import Floats
 from solar_cli.engine.blocks import CpgSource
 from solar_cli.engine.gram import Gram
+from solar_cli.engine.kept_products import ProductKeeper
 from solar_cli.engine.sample_map import SampleMap
 
 
@@ -17,6 +18,7 @@ class Problem:
     outcome: Floats
     """One value for each of the Gram matrix's samples."""
     covariates: Floats
+    keeper: ProductKeeper | None = None
 
     def on_source(self, weights: Floats) -> Floats:
         """Per-sample weights, placed among the source's samples and in its precision."""

@@ -127,7 +127,8 @@ class Guided(Method):
         weights = [samples.back(solution.loading_weights), samples.back(solution.score_weights), scorer.directions]
         scan = scan_cpgs(problem, np.hstack(weights), compute, advance, scorer.finish)
         loadings, projection = np.split(scan.products[:, :-1], 2, axis=1)
-        return scan.as_weights(loadings, projection, scan.products[:, -1])
+        projection *= scan.inverse_scales[:, None]
+        return CpgWeights(problem.gram.cpgs, scan.means, loadings, projection, scan.products[:, -1])
 
     def resample_scorer(self, problem: Problem, fits: Sequence[tuple[SampleMap, Solution]]) -> ResampleScorer:
         return _ManyScorers(problem, fits)

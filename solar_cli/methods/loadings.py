@@ -8,6 +8,7 @@ import numpy as np
 from solar_cli.arrays import Floats, Ints
 from solar_cli.engine.blocks import Block
 from solar_cli.engine.compute import Compute
+from solar_cli.engine.kept_products import CpgProducts
 from solar_cli.engine.problem import Problem
 from solar_cli.feedback import Advance
 
@@ -28,19 +29,6 @@ class CpgWeights:
 
 
 @dataclass(frozen=True)
-class CpgScan:
-    rows: Ints
-    means: Floats
-    inverse_scales: Floats
-    products: Floats
-
-    def as_weights(self, loadings: Floats, projection: Floats, own_scores: Floats | None = None) -> CpgWeights:
-        """``projection`` is for the scanned values, and is changed in place to suit unscaled betas."""
-        projection *= self.inverse_scales[:, None]
-        return CpgWeights(self.rows, self.means, loadings, projection, own_scores)
-
-
-@dataclass(frozen=True)
 class _Columns:
     """A class and not a closure, because cluster workers receive it."""
 
@@ -57,9 +45,20 @@ class _Columns:
 
 def scan_cpgs(
     problem: Problem, weights: Floats, compute: Compute, advance: Advance, finish: Finish | None = None
-) -> CpgScan:
+) -> CpgProducts:
     """Xᵀ weights, for the CpGs that have any value."""
-    rows = problem.gram.cpgs
-    view = replace(problem.gram.view.widened(problem.source.n_samples), cpgs=rows)
+    view = replace(problem.gram.view.widened(problem.source.n_samples), cpgs=problem.gram.cpgs)
     table = compute.scan(problem.source, view, _Columns(problem.on_source(weights), finish), advance)
-    return CpgScan(rows, table[:, 0], table[:, 1], table[:, 2:])
+    return CpgProducts(weights, table[:, 0], table[:, 1], table[:, 2:])
+
+
+def recall_or_scan(problem: Problem, weights: Floats, compute: Compute, advance: Advance) -> CpgProducts:
+    if problem.keeper is None:
+        return scan_cpgs(problem, weights, compute, advance)
+    kept = problem.keeper.load()
+    if kept and (recalled := kept.for_weights(weights, problem.gram.matrix)):
+        return recalled
+    del kept
+    scan = scan_cpgs(problem, weights, compute, advance)
+    problem.keeper.keep(scan)
+    return scan

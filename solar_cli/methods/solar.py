@@ -14,7 +14,7 @@ from solar_cli.feedback import Advance
 from solar_cli.methods.annealer import anneal
 from solar_cli.methods.importance_bound import ImportanceScorer
 from solar_cli.methods.interface import Method, ResampleScorer
-from solar_cli.methods.loadings import CpgWeights, scan_cpgs
+from solar_cli.methods.loadings import CpgWeights, recall_or_scan
 from solar_cli.methods.objective import EFFECT_PRIOR, STRENGTH_PRIOR, effect_shrinkage
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.rank_rules import choose_rank
@@ -48,9 +48,10 @@ class Solar(Method):
     def weigh(
         self, problem: Problem, samples: SampleMap, solution: Solution, compute: Compute, advance: Advance
     ) -> CpgWeights:
-        scan = scan_cpgs(problem, samples.back(solution.loading_weights), compute, advance)
+        scan = recall_or_scan(problem, samples.back(solution.loading_weights), compute, advance)
         projection = scan.products / solution.strengths.astype(scan.products.dtype)
-        return scan.as_weights(scan.products, projection)
+        projection *= scan.inverse_scales[:, None]
+        return CpgWeights(problem.gram.cpgs, scan.means, scan.products, projection, None)
 
     def resample_scorer(self, problem: Problem, fits: Sequence[tuple[SampleMap, Solution]]) -> ResampleScorer:
         return ImportanceScorer(problem, fits)

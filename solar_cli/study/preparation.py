@@ -51,8 +51,11 @@ def prepare_problem(
     footprint = Footprint(n_cpgs=len(cpgs), rank=rank, copies=copies, whole_spectrum=whole_spectrum)
     refuse_if_too_large(len(cohort.rows), footprint)
     wanted = View(cpgs, cohort.rows, np.ones(len(cohort.rows), bool), parameters.standardize)
-    gram = _gram(study, store, wanted, compute, replace(footprint, copies=2, whole_spectrum=False))
-    return Problem(store, gram.of_samples(cohort.rows), cohort.outcome.values, cohort.design())
+    cache = GramCache(study.path(layout.CACHE), study.fingerprint(layout.STORE) or "")
+    gram = _gram(study, cache, store, wanted, compute, replace(footprint, copies=2, whole_spectrum=False))
+    return Problem(
+        store, gram.of_samples(cohort.rows), cohort.outcome.values, cohort.design(), cache.products_of(wanted)
+    )
 
 
 def _over(wanted: View, samples: Ints) -> View:
@@ -74,8 +77,7 @@ def _closest_kept(cache: GramCache, wanted: View, deriving: Footprint) -> tuple[
     return best, least
 
 
-def _gram(study: Study, store: Store, wanted: View, compute: Compute, deriving: Footprint) -> Gram:
-    cache = GramCache(study.path(layout.CACHE), study.fingerprint(layout.STORE) or "")
+def _gram(study: Study, cache: GramCache, store: Store, wanted: View, compute: Compute, deriving: Footprint) -> Gram:
     entry, cost = _closest_kept(cache, wanted, deriving)
     if entry and (known := entry.load()):
         again = f", with {counted(cost, 'CpG')} read again" if cost else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from solar_cli.formats.flat_rows import FlatRows
 from solar_cli.study import hdf5
 
 _REMEDY = "Import the data again."
+_LARGE_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Store:
@@ -61,19 +63,28 @@ class Store:
         return betas
 
 
+def _hashes(names: Names, width: int) -> Ints:
+    """Sorting and searching numbers is many times faster than doing so with text."""
+    words = names.astype(f"S{width}").view(np.uint64).reshape(len(names), width // 8)
+    hashes = words[:, 0].copy()
+    for column in words.T[1:]:
+        hashes ^= hashes >> np.uint64(29)
+        hashes *= _LARGE_ODD
+        hashes += column
+    return hashes
+
+
 def positions(wanted: Names, among: Names) -> Ints:
     """Where each wanted name stands in ``among``, or -1."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    width = max(wanted.itemsize, among.itemsize)
-    wanted_array, among_array = (
-        pa.FixedSizeBinaryArray.from_buffers(
-            pa.binary(width), len(names), [None, pa.py_buffer(names.astype(f"S{width}"))]
-        )
-        for names in (wanted, among)
-    )
-    return np.array(pc.index_in(wanted_array, value_set=among_array).fill_null(-1), dtype=np.int64)
+    width = 8 * ceil(max(wanted.itemsize, among.itemsize) / 8)
+    keys, wanted_keys = _hashes(among, width), _hashes(wanted, width)
+    order = np.argsort(keys)
+    keys = keys[order]
+    if (keys[1:] == keys[:-1]).any():  # two names share a hash, so it has to be the text
+        order = np.argsort(among, kind="stable")
+        keys, wanted_keys = among[order], wanted  # type: ignore[assignment]
+    rows = order[np.minimum(np.searchsorted(keys, wanted_keys), len(among) - 1)]
+    return np.where(among[rows] == wanted, rows, -1)
 
 
 def write_store(

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.cell_fractions import blood_reference
 from solar_cli.engine.compute import Compute
+from solar_cli.study.model_file import read_model
 from tests.support import direct
 from tests.support.cohorts import make_cohort
 from tests.support.running import run
@@ -100,6 +103,24 @@ def test_a_second_outcome_reuses_the_gram_matrix_and_equals_a_fit_of_its_own(sol
     assert "Left out 6 samples with no outcome" in solar("fit", "--outcome", "by_sex").out
     assert read == [30, 30]
     assert_fit_equals(solar, "by_sex", cohort.betas.iloc[:, 6:], cohort.samples["by_sex"].iloc[6:])
+
+
+def test_loadings_are_recalled_only_where_a_pass_would_give_the_same(solar, tmp_path, monkeypatch):
+    cohort = make_cohort(tmp_path / "cohort", n=24, p=40_000, clocks=())
+    cohort.betas += np.outer(np.resize([0.25, -0.25], 40_000), np.resize([1, 1, -1], 24))
+    cohort.betas = cohort.betas.clip(0, 1)
+    solar("import", *cohort.write().arguments)
+    solar("fit", "--outcome", "score", "--rank", "2")
+    passes, scan = [], Compute.scan
+    monkeypatch.setattr(Compute, "scan", lambda *arguments: passes.append(1) or scan(*arguments))
+    for options, reads in (("--rank 1", 0), ("--rank 3", 1), ("--rank 2 --adjust score", 1)):
+        passes.clear()
+        solar("fit", "--outcome", "age", *options.split(), "--name", "recalled")
+        assert len(passes) == reads
+        shutil.rmtree(solar.study / "cache")
+        solar("fit", "--outcome", "age", *options.split(), "--name", "read")
+        recalled, read = (read_model(solar.study / f"fits/{name}/model.h5") for name in ("recalled", "read"))
+        assert_allclose(recalled.loadings, read.loadings, atol=1e-6 * np.abs(read.loadings).max())
 
 
 def test_fit_says_what_the_rank_and_the_outcome_mean(imported):

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from solar_cli.engine.blocks import ArraySource, View
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.gram import compute_gram, cpgs_to_read, derive_gram
+from solar_cli.study import store
+from solar_cli.study.hdf5 import encoded
 from tests.support import direct
 from tests.support.cohorts import low_rank
 
@@ -59,3 +61,13 @@ def test_a_constant_cpg_is_not_blown_up_by_standardising():
     with_constant = np.column_stack([x, np.full(21, 0.3, np.float32)])
     grams = [direct.problem_of(values, x[:, 0], standardize=True).gram.matrix for values in (x, with_constant)]
     assert_allclose(*grams, atol=1e-4)
+
+
+@given(st.lists(st.text("cg019_é", min_size=1, max_size=20), min_size=1, unique=True), st.booleans())
+def test_names_are_found_even_if_their_hashes_collide(names, collide):
+    among, wanted = names[::2], [*names[::-1], "x" * 30]
+    with pytest.MonkeyPatch.context() as patch:
+        if collide:
+            patch.setattr(store, "_hashes", lambda own, _: np.zeros(len(own), int))
+        found = store.positions(encoded(wanted), encoded(among))
+    assert found.tolist() == [among.index(name) if name in among else -1 for name in wanted]
