@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# pip compiles what it installs, but not an editable package.
+COMPILE := $(BIN)/python -m compileall -q solar_cli
 
 .PHONY: install dev demo gusto test lint bench clean
 
@@ -13,6 +15,7 @@ $(VENV)/.installed: pyproject.toml
 	    "Name another, as in: make PYTHON=python3.12 $(MAKECMDGOALS)" >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
@@ -34,6 +37,7 @@ lint: dev
 	$(BIN)/mypy
 
 bench: dev
+	$(COMPILE)
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 clean:

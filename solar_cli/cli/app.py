@@ -19,7 +19,7 @@ from solar_cli.cli import workflow_commands as workflow
 from solar_cli.cli.terminal import emit
 from solar_cli.errors import SolarError
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "From data to a report": (
         data.fetch,

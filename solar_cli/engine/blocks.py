@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.engine.blas import subtract_from_rows
 
 # Small enough to stay in the processor's cache between being read, centred and multiplied.
 _BLOCK_BYTES = 4 << 20
@@ -96,7 +97,7 @@ def _centre(values: Floats, weights: Floats, count: float) -> tuple[Floats, Bool
     means = values @ weights / count
     incomplete = np.isnan(means)  # NaN spreads through the product, so a complete block needs no search for it
     if not incomplete.any():
-        values -= means[:, None]
+        subtract_from_rows(values, means)
         return means, incomplete
     flat = values.reshape(-1)
     missing = np.flatnonzero(np.isnan(flat))
@@ -104,7 +105,7 @@ def _centre(values: Floats, weights: Floats, count: float) -> tuple[Floats, Bool
     flat[missing] = 0
     observed = count - np.bincount(rows, weights[columns], len(values))
     means = (values @ weights / np.where(observed > 0, observed, np.nan)).astype(values.dtype)
-    values -= means[:, None]
+    subtract_from_rows(values, means)
     flat[missing] = 0
     values[observed == 0] = 0
     return means, incomplete

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
+from solar_cli.engine.blas import times
 from solar_cli.engine.blocks import Block
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.kept_products import CpgProducts
@@ -37,7 +38,7 @@ class _Columns:
 
     def __call__(self, block: Block) -> Floats:
         scales = np.ones_like(block.means) if block.inverse_scales is None else block.inverse_scales
-        products: Floats = block.values @ self.weights
+        products = times(block.values, self.weights)
         if self.finish:
             products = self.finish(products, block.values)
         return np.column_stack([block.means, scales, products])
