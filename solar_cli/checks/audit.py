@@ -15,7 +15,8 @@ from solar_cli.samples.covariates import Covariate
 
 MOSTLY = 0.5
 _CONFOUNDED = 0.25  # as with a correlation of 0.5: enough for a strong factor to pass for the outcome
-_DETERMINES = 0.999
+DETERMINES = 0.999
+_MOST_VISITS = 4  # a column that only looks like subjects, and has larger groups, may as well be a batch
 _SURE = 1e-3  # a low p-value, since many covariates are tried on many factors
 _AS_WELL_AS_THE_OUTCOME = 0.02
 _NEAR_EQUAL = 0.05
@@ -110,10 +111,11 @@ def audit_factors(scores: Floats, cohort: Cohort, known: Sequence[Covariate], *,
         name = covariate.name
         of_factors[name] = of_scores
         # Every lasting trait follows the subject, and a factor is meant to follow the outcome.
-        if name in (subject, outcome.name) or is_subject_title(name):
+        has_small_groups = of_scores.n_samples <= _MOST_VISITS * covariate.distinct()
+        if name == outcome.name or is_subject_title(name) or (name == subject and has_small_groups):
             continue
         # A plate that determines the outcome is the worst of designs, and no other name for it.
-        if of_outcomes.r2[0] >= _DETERMINES and not is_technical(name):
+        if of_outcomes.r2[0] >= DETERMINES and not is_technical(name):
             aliases.append(name)
             continue
         rivals.append(covariate)

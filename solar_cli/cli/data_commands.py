@@ -56,6 +56,9 @@ def import_(
     max_probe_missing: ProbeMissing = ReadingSettings.max_probe_missing,
     drop_poor: DropPoor = False,
     simulated: Annotated[bool, Option("--simulated", help="Label the data as simulated in all output.")] = False,
+    discard_changes: Annotated[
+        bool, Option("--discard-changes", help="Do not repeat earlier amendments and edits.", rich_help_panel=_SHEET)
+    ] = False,
     study: StudyOption = None,
 ) -> None:
     """Make a study from your own files.
@@ -65,7 +68,7 @@ def import_(
     settings = settings_from(ImportSettings, locals())
     from solar_cli.stages.import_ import import_data
 
-    run_stage(study, import_data, settings)
+    run_stage(study, import_data, settings, discard_changes=discard_changes)
 
 
 def fetch(

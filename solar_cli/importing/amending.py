@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from solar_cli.errors import SolarError
-from solar_cli.fields import find_column, number
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.importing.annotating import cpg_names, write_given_annotation
 from solar_cli.importing.history import (
@@ -12,7 +11,6 @@ from solar_cli.importing.history import (
     Amendment,
     History,
     Step,
-    cells_of,
     columns_that_lose,
     hand_edits,
     read_history,
@@ -21,7 +19,8 @@ from solar_cli.importing.history import (
 from solar_cli.importing.inputs import read_as_sheet
 from solar_cli.importing.matrix_writing import MATRIX_FILES
 from solar_cli.importing.remarks import Remarks, collecting_remarks
-from solar_cli.importing.sample_table import SampleTable, Warn, age_column_of, attach, set_ages
+from solar_cli.importing.repeating import apply_amendment, spare_later_changes
+from solar_cli.importing.sample_table import SampleTable
 from solar_cli.results.importing import Changes, ImportResult
 from solar_cli.settings.data import ImportSettings, ReadingSettings
 from solar_cli.study import layout
@@ -52,7 +51,7 @@ def amend(study: Study, changes: ReadingSettings, record: Record | None = None) 
                 if annotated.found == 0:
                     raise SolarError(annotated.shortfall())
                 result = replace(result, annotation=annotated)
-                history.annotation = changes.annotation
+                history.annotation, history.annotation_encoding = changes.annotation, changes.encoding
             stage.uses_sources([changes.samples, changes.annotation])
             keep_history(stage, history)
             return stage.commit(replace(result, remarks=remarks.texts))
@@ -114,6 +113,9 @@ def _amend_samples(
     file = next(filter(study.has, (layout.SAMPLES, layout.as_written(layout.SAMPLES))), None)
     before = study.table(file) if file else {"sample_id": store.samples}
     table = SampleTable(list(before["sample_id"]), dict(before), age=earlier.age)
+    first_reading = added_sheets(study, history).get(amendment.path) if amendment.path else None
+    if first_reading and first_reading.fingerprint != amendment.fingerprint:
+        spare_later_changes(amendment, first_reading, table)
     history.steps.append(Step(edits=hand_edits(study), amendment=amendment))
     apply_amendment(table, amendment, remarks.add)
 
@@ -122,38 +124,5 @@ def _amend_samples(
         changes = Changes(overruled_columns=overruled, backup=str(study.path(stage.back_up(layout.SAMPLES))))
     elif history.imported is not None:  # otherwise nobody knows what was edited, and the usual backup rule holds
         stage.has_merged(layout.SAMPLES)
-    table.write(stage)
+    table.write(stage, remarks.add)
     return replace(earlier, age=table.age, joins=table.joins, changes=changes)
-
-
-def apply_amendment(table: SampleTable, amendment: Amendment, warn: Warn) -> None:
-    earlier_columns = table.age.columns if table.age else []
-    earlier_ages, before = table.columns.get("age_years", []), cells_of(table.columns)
-    if "age_years" not in earlier_columns:  # it is derived, and must not be taken for the source of the ages
-        table.columns.pop("age_years", None)
-
-    column, standing = amendment.age_column, {}
-    if amendment.path and amendment.sheet:
-        is_covered = attach(table, amendment.sheet, amendment.id_column, amendment.path.name, warn)
-        for title, samples in amendment.overruled.items():
-            table.set_cells(title, {sample: before.get(title, {}).get(sample, "") for sample in samples})
-        column = column or age_column_of(amendment.sheet, amendment.age_unit)
-        if column and find_column(list(amendment.sheet), column):
-            uncovered = ((row, number(cell)) for row, cell in enumerate(earlier_ages) if cell and not is_covered[row])
-            standing = {row: age for row, age in uncovered if age is not None}
-
-    says_nothing_of_ages = any(earlier_ages) and not (column or amendment.age_unit)
-    if says_nothing_of_ages or not amendment.sets_ages:
-        table.put_ages(earlier_ages or [""] * len(table.ids))
-    else:
-        column = column or (earlier_columns[0] if len(earlier_columns) == 1 else None)
-        # The unit that was given for another column says nothing of this one.
-        earlier_unit = table.age.given_unit if table.age and [column] == earlier_columns else None
-        if earlier_unit and amendment.sheet and not amendment.age_unit:
-            warn(same_unit_warning(earlier_unit))
-        set_ages(table, column, amendment.age_unit or earlier_unit, warn, standing)
-    amendment.age_columns = table.age.columns if table.age else []
-
-
-def same_unit_warning(unit: str) -> str:
-    return f"The new ages are taken to be {unit}, as the old ones were. If they are not, give --age-unit too."

@@ -1,21 +1,15 @@
 """A full import of the same cohort repeats the user's changes on its fresh table.
 
-The newest word wins: where the import's own files now say something else than they did, an older change gives way.
+The newest word wins: where the import's own files or flags now say something else than before, an older change gives
+way. Three tables take part: what the files gave last time, what the study has now, and what the files give today.
 """
 
 from dataclasses import replace
-from pathlib import Path
 
 from solar_cli.errors import SolarError, counted, listing
 from solar_cli.formats.sheets import Sheet
-from solar_cli.importing.amending import (
-    added_sheets,
-    apply_amendment,
-    earlier_import,
-    read_amendment,
-    same_unit_warning,
-    settings_of,
-)
+from solar_cli.importing.amending import added_sheets, read_amendment, settings_of
+from solar_cli.importing.first_release import infer_history
 from solar_cli.importing.history import (
     Amendment,
     Cells,
@@ -25,14 +19,18 @@ from solar_cli.importing.history import (
     columns_that_lose,
     differences,
     hand_edits,
+    standing_cells,
 )
 from solar_cli.importing.remarks import Remarks
+from solar_cli.importing.repeating import apply_amendment, repeat_steps, same_unit_warning, spare_later_changes
 from solar_cli.importing.sample_table import SampleTable
 from solar_cli.results.importing import Changes
 from solar_cli.settings.data import ReadingSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.stage import Stage
+
+_MOST_AGES = 0.5  # when more have changed, it is no correction, and the unit may have changed too
 
 
 def start_history(table: SampleTable) -> History:
@@ -44,154 +42,104 @@ def carry_over(
 ) -> tuple[History, Changes]:
     """``table`` comes fresh from the files, and gains the changes."""
     study, history = stage.study, start_history(table)
-    current, is_whole = _current_table(study, table)
-    if earlier.imported is None:
-        history.steps = _inferred_steps(stage, table, current, earlier, settings)
-        users_cells = differences(table.columns, current).cells
-    else:
-        history.steps = [*earlier.steps, Step(edits=hand_edits(study) if is_whole else Edits())]
-        users_cells = _overrule(stage, table, history, earlier, current, settings, remarks)
+    current, is_mergeable = _current_table(study, table)
+    history.steps = [*earlier.steps, Step(edits=hand_edits(study) if is_mergeable else Edits())]
+    users_cells = differences(earlier.imported or table.columns, current).cells
 
-    _repeat(table, history, remarks)
-    overruled = columns_that_lose(users_cells, current, table.columns)
-    repeated = dict(table.columns)
+    if settings.samples and settings.samples.resolve() == study.path(layout.SAMPLES).resolve():
+        history = replace(earlier, steps=history.steps)  # the table has the changes already, and they stay the user's
+    elif earlier.imported is None:
+        history.steps = infer_history(stage, table, current, earlier, settings, remarks)
+    else:
+        newer = differences(earlier.imported, table.columns).cells
+        _yield_to_newer_cells(history, newer)
+        if not _yield_to_newer_ages(history, earlier, _new_flags(stage, settings)):
+            users_cells["age_years"] = history.edited_cells().get("age_years", {})  # the others follow their column
+        _question_units(history, newer, len(table.ids), remarks)
+        repeat_steps(table, history.steps, remarks)
+
+    lost = columns_that_lose(users_cells, current, table.columns)
+    lost += [title for title in current if title not in table.columns and any(current[title])]
+    before_reading = dict(table.columns)
     _read_changed_sheets(study, table, history, remarks)
-    overruled += columns_that_lose(history.edited_cells(), repeated, table.columns)
+    lost += columns_that_lose(history.edited_cells(), before_reading, table.columns)
 
     history.steps = [step for step in history.steps if step != Step(edits=Edits())]
-    backup = None
-    if study.has(layout.SAMPLES) and (overruled or not is_whole):
-        backup = str(study.path(stage.back_up(layout.SAMPLES)))
+    needs_backup = study.has(layout.SAMPLES) and (lost or not is_mergeable)
+    backup = str(study.path(stage.back_up(layout.SAMPLES))) if needs_backup else None
     stage.has_merged(layout.SAMPLES)
-    return history, Changes(kept=_in_words(history), overruled_columns=list(dict.fromkeys(overruled)), backup=backup)
+    return history, Changes(kept=_in_words(history, table), overruled_columns=list(dict.fromkeys(lost)), backup=backup)
 
 
 def _current_table(study: Study, fresh: SampleTable) -> tuple[Sheet, bool]:
-    """samples.csv, and whether its columns and cells are all that was edited: rows cannot be carried over."""
+    """samples.csv, and whether only its columns and cells were edited: rows cannot be carried over."""
     as_written = layout.as_written(layout.SAMPLES)
-    ours = study.table(as_written) if study.has(as_written) else None
+    ours = study.table(as_written) if study.has(as_written) else dict(fresh.columns)
     if not study.has(layout.SAMPLES):
-        return ours or dict(fresh.columns), True
+        return ours, True
     try:
         current = study.table(layout.SAMPLES)
     except SolarError:
-        return ours or dict(fresh.columns), False
-    return current, sorted(current["sample_id"]) == sorted((ours or fresh.columns)["sample_id"])
+        return ours, False
+    return current, sorted(current["sample_id"]) == sorted(ours["sample_id"])
 
 
-def _overrule(
-    stage: Stage,
-    fresh: SampleTable,
-    history: History,
-    earlier: History,
-    current: Sheet,
-    settings: ReadingSettings,
-    remarks: Remarks,
-) -> Cells:
-    """Take from the history what the files and flags now say otherwise. Returns the cells that were the user's."""
-    assert earlier.imported is not None
-    users_cells, edited = differences(earlier.imported, current).cells, history.edited_cells()
-    newer = differences(earlier.imported, fresh.columns).cells
+def _new_flags(stage: Stage, settings: ReadingSettings) -> set[str]:
+    """The age flags that this import gives, and the last one did not give so."""
+    before = stage.previous.settings if stage.previous else {}
+    given = {"age_column": settings.age_column, "age_unit": settings.age_unit}
+    return {name for name, value in given.items() if value not in (None, before.get(name))}
+
+
+def _yield_to_newer_cells(history: History, newer: Cells) -> None:
     for step in history.steps:
-        step.edits.cells = _without(step.edits.cells, newer)
-        if amendment := step.amendment:
-            for title in (newer.keys() & amendment.sheet.keys()) - {"age_years"}:
-                amendment.overruled[title] = sorted({*amendment.overruled.get(title, ()), *newer[title]})
-
-    def is_newly_given(name: str) -> bool:
-        value = getattr(settings, name)
-        return value is not None and value != (stage.previous.settings.get(name) if stage.previous else None)
-
-    columns = history.imported_age_columns
-    has_other_ages = is_newly_given("age_column") or columns not in ([], earlier.imported_age_columns)
+        step.edits.removed_columns = [title for title in step.edits.removed_columns if title not in newer]
+        for title in newer.keys() & step.edits.cells.keys():
+            own = step.edits.cells[title]
+            step.edits.cells[title] = {sample: own[sample] for sample in own if sample not in newer[title]}
     for amendment in history.amendments():
-        if amendment.age_columns != columns:
-            amendment.sets_ages &= not has_other_ages
-        elif is_newly_given("age_unit"):
+        for title in (newer.keys() & amendment.sheet.keys()) - {"age_years"}:
+            amendment.overruled[title] = sorted({*amendment.overruled.get(title, ()), *newer[title]})
+
+
+def _yield_to_newer_ages(history: History, earlier: History, new_flags: set[str]) -> bool:
+    """Returns whether the import has anything new to say of where the ages are, or of their unit."""
+    columns = history.imported_age_columns
+    has_other_column = "age_column" in new_flags or columns not in ([], earlier.imported_age_columns)
+    for amendment in history.amendments():
+        if amendment.age_columns != columns and has_other_column:
+            amendment.sets_ages = False
+        elif amendment.age_columns == columns and "age_unit" in new_flags:
             amendment.age_unit = None
-        elif amendment.age_unit and any(2 * len(newer.get(title, ())) > len(fresh.ids) for title in columns):
+    return has_other_column or bool(new_flags)
+
+
+def _question_units(history: History, newer: Cells, n_samples: int, remarks: Remarks) -> None:
+    for amendment in history.amendments():
+        n_changed = max((len(newer.get(title, ())) for title in amendment.age_columns), default=0)
+        if amendment.age_unit and amendment.sets_ages and n_changed > _MOST_AGES * n_samples:
             remarks.add(same_unit_warning(amendment.age_unit))
-    if not (has_other_ages or is_newly_given("age_unit")):  # derived ages may follow their column without a word
-        users_cells["age_years"] = edited.get("age_years", {})
-    return users_cells
-
-
-def _without(cells: Cells, others: Cells) -> Cells:
-    kept = {
-        title: {sample: cell for sample, cell in by_sample.items() if sample not in others.get(title, ())}
-        for title, by_sample in cells.items()
-    }
-    return {title: by_sample for title, by_sample in kept.items() if by_sample}
-
-
-def _inferred_steps(
-    stage: Stage, fresh: SampleTable, current: Sheet, earlier: History, settings: ReadingSettings
-) -> list[Step]:
-    """For a study of release 0.1, which kept no history. If the files are as they were, all else is the user's."""
-    previous = stage.previous
-    known = previous.sources if previous else {}
-    files_are_as_they_were = all(known.get(path) == print_ for path, print_ in stage.record.sources.items())
-    cells = differences(fresh.columns, current).cells
-    if not files_are_as_they_were:
-        cells = {title: own for title, own in cells.items() if title not in fresh.columns}
-    edited_ages = cells.pop("age_years", {})
-    steps = [Step(edits=Edits(cells=cells))]
-
-    age = earlier_import(previous).age
-    if age and not (settings.age_column or settings.age_unit):
-        is_other_column = fresh.age is None or (files_are_as_they_were and fresh.age.columns != age.columns)
-        column = age.columns[0] if is_other_column else None
-        if column or (age.given_unit and fresh.age and fresh.age.columns == age.columns):
-            steps[0].amendment = Amendment(age_column=column, age_unit=age.given_unit)
-        steps.append(Step(edits=Edits(cells={"age_years": edited_ages} if edited_ages else {})))
-
-    # The added sheets' columns are among the edits already. These steps only keep their files watched.
-    last_sheet = previous.settings.get("samples") if previous else None
-    watched = [replace(one, sheet={}, age_column=None, age_unit=None) for one in earlier.amendments() if one.path]
-    if last_sheet and last_sheet not in stage.record.sources and files_are_as_they_were:
-        watched.insert(0, Amendment(path=Path(last_sheet), fingerprint=known.get(last_sheet)))
-    return steps + [Step(edits=Edits(), amendment=amendment) for amendment in watched]
-
-
-def _repeat(table: SampleTable, history: History, remarks: Remarks) -> None:
-    """Quietly: each step had its say when it was made."""
-    joins = list(table.joins)
-    for step in history.steps:
-        for title in step.edits.removed_columns:
-            table.columns.pop(title, None)
-        for title, by_sample in step.edits.cells.items():
-            table.set_cells(title, by_sample)
-        if step.amendment is None:
-            continue
-        trial = replace(table, columns=dict(table.columns))
-        try:
-            apply_amendment(trial, step.amendment, lambda _: None)
-        except SolarError as error:
-            remarks.add(f"An earlier change ({_flags(step.amendment)}) no longer applies, and is dropped. {error}")
-            step.amendment = None
-        else:
-            table.columns, table.age = trial.columns, trial.age
-    table.joins = joins
 
 
 def _read_changed_sheets(study: Study, table: SampleTable, history: History, remarks: Remarks) -> None:
     for path, earlier in added_sheets(study, history).items():
-        if study.fingerprints.of(path) not in (None, earlier.fingerprint):
-            amendment = replace(read_amendment(study, settings_of(earlier), remarks), sets_ages=earlier.sets_ages)
+        fingerprint = study.fingerprints.of(path)
+        if fingerprint in (None, earlier.fingerprint):
+            continue
+        try:
+            amendment = read_amendment(study, settings_of(earlier), remarks)
+            spare_later_changes(amendment, earlier, table)
             apply_amendment(table, amendment, remarks.add)
+        except SolarError as error:
+            remarks.add(f"{path} has changed and cannot be used, so what it held before is kept. {error}")
+            earlier.fingerprint = fingerprint
+        else:
             history.steps.append(Step(edits=Edits(), amendment=amendment))
 
 
-def _flags(amendment: Amendment) -> str:
-    ages = ReadingSettings(age_column=amendment.age_column, age_unit=amendment.age_unit).flags()
-    sheet = ["--samples", amendment.path.name] if amendment.path else []
-    return " ".join(sheet + (ages if amendment.sets_ages else []))
-
-
-def _in_words(history: History) -> list[str]:
-    words = list(dict.fromkeys(filter(None, map(_flags, history.amendments()))))
-    if cells := history.edited_cells():
+def _in_words(history: History, table: SampleTable) -> list[str]:
+    words = list(dict.fromkeys(filter(None, map(Amendment.flags, history.amendments()))))
+    if cells := standing_cells(history.edited_cells(), table.columns):
         words.append(f"{counted(sum(map(len, cells.values())), 'edited cell')} in {listing(cells)}")
-    if removed := [title for step in history.steps for title in step.edits.removed_columns]:
-        words.append(f"the removal of {listing(dict.fromkeys(removed))}")
-    return words
+    removed = [title for step in history.steps for title in step.edits.removed_columns if title not in table.columns]
+    return [*words, f"the removal of {listing(dict.fromkeys(removed))}"] if removed else words

@@ -2,20 +2,21 @@
 
 import json
 from dataclasses import dataclass, field
-from math import isclose
+from decimal import Decimal
 from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.fields import number
 from solar_cli.formats.sheets import Sheet
-from solar_cli.settings.data import AgeUnit
+from solar_cli.settings.data import AgeUnit, ReadingSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import as_plain, as_typed
 from solar_cli.study.stage import Stage
 
 HISTORY = f"{layout.PROVENANCE}/import/history.json"
-_SPREADSHEET_PRECISION = 1e-8
+# A spreadsheet keeps about this many characters of a decimal, and writes longer whole numbers with an exponent.
+_SPREADSHEET_WIDTH = 10
 
 Cells = dict[str, dict[str, str]]
 """Some cells of a sample table: by column, then by sample."""
@@ -45,7 +46,12 @@ class Amendment:
     sets_ages: bool = True
     """Until a later full import brings other ages."""
     overruled: dict[str, list[str]] = field(default_factory=dict)
-    """By column, the samples for which a later full import had a newer value."""
+    """By column, the samples for which something else has had a newer value."""
+
+    def flags(self) -> str:
+        sheet = ["--samples", self.path.name] if self.path else []
+        ages = ReadingSettings(age_column=self.age_column, age_unit=self.age_unit).flags()
+        return " ".join(sheet + ages if self.sets_ages else sheet)
 
 
 @dataclass(kw_only=True)
@@ -64,6 +70,7 @@ class History:
     steps: list[Step] = field(default_factory=list)
     annotation: Path | None = None
     """One that was added later."""
+    annotation_encoding: str | None = None
 
     def amendments(self) -> list[Amendment]:
         return [step.amendment for step in self.steps if step.amendment]
@@ -102,9 +109,13 @@ def says_the_same(before: str, after: str) -> bool:
     old, new = number(before), number(after)
     if before == after or old is None or new is None:
         return before == after
-    if before.isdecimal():
-        return old == new or ("E+" in after and isclose(old, new, rel_tol=0.3))
-    return isclose(old, new, rel_tol=_SPREADSHEET_PRECISION, abs_tol=1e-9)
+    if old == new:
+        return True
+    is_shortened = len(after) >= _SPREADSHEET_WIDTH or (before.isdecimal() and "E+" in after)
+    if len(before) <= _SPREADSHEET_WIDTH + 1 or not is_shortened or new != new:
+        return False
+    last_digit = 10.0 ** int(Decimal(after.replace("−", "-")).as_tuple().exponent)
+    return abs(old - new) <= last_digit
 
 
 def differences(before: Sheet, after: Sheet) -> Edits:
@@ -124,17 +135,22 @@ def differences(before: Sheet, after: Sheet) -> Edits:
     )
 
 
+def standing_cells(cells: Cells, sheet: Sheet) -> Cells:
+    """Those of ``cells`` that ``sheet`` has."""
+    table = cells_of(sheet)
+    standing = {
+        title: {sample: cell for sample, cell in own.items() if says_the_same(table[title].get(sample, ""), cell)}
+        for title, own in cells.items()
+        if title in table
+    }
+    return {title: own for title, own in standing.items() if own}
+
+
 def columns_that_lose(cells: Cells, before: Sheet, after: Sheet) -> list[str]:
-    """Those in which one of ``cells`` stood in ``before``, and does not in ``after``."""
-    old, new = cells_of(before), cells_of(after)
-
-    def stands(table: Cells, title: str, sample: str) -> bool:
-        return says_the_same(table.get(title, {}).get(sample, ""), cells[title][sample])
-
+    """Those in which one of ``cells`` stood in ``before``, and does not in ``after`` though its sample is there."""
+    now, samples = standing_cells(cells, after), set(after["sample_id"])
     return [
-        title
-        for title, by_sample in cells.items()
-        if any(stands(old, title, sample) and not stands(new, title, sample) for sample in by_sample)
+        title for title, own in standing_cells(cells, before).items() if (samples & set(own)) - set(now.get(title, ()))
     ]
 
 

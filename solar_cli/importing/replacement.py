@@ -1,5 +1,6 @@
 """What a new matrix takes the place of. Names cannot tell, as two cohorts may both call their samples S1, S2, …"""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +22,11 @@ def what_is_replaced(stage: Stage, new: Store) -> Replaced | None:
         old = Store(study.path(layout.STORE))
         if study.fingerprints.of(new.path) == study.fingerprint(layout.STORE):
             return None
-        is_other_cohort = not _is_same_cohort(old, new)
+        is_same = _is_same_cohort(old, new)
     except SolarError:  # there is none, or it is damaged, which is a good reason to import again
         return _replaced_by_names(stage, new)
-    return _replaced(stage, old.n_samples, old.n_cpgs, is_other_cohort=is_other_cohort)
+    replaced = _replaced(stage, old.n_samples, old.n_cpgs, is_other_cohort=is_same is False)
+    return replace(replaced, is_by_names_alone=is_same is None)
 
 
 def _replaced_by_names(stage: Stage, new: Store) -> Replaced | None:
@@ -56,9 +58,10 @@ def _shared_samples(old: list[str], new: list[str]) -> list[str]:
     return shared if 2 * len(shared) > min(len(old), len(new)) else []
 
 
-def _is_same_cohort(old: Store, new: Store) -> bool:
+def _is_same_cohort(old: Store, new: Store) -> bool | None:
     samples = _shared_samples(old.samples, new.samples)
-    cpgs = hdf5.decoded(new.cpgs[:: 1 + new.n_cpgs // _CPGS_COMPARED])
+    shared = new.cpgs[old.rows_of(new.cpgs) >= 0]
+    cpgs = hdf5.decoded(shared[:: 1 + len(shared) // _CPGS_COMPARED])
 
     def betas(store: Store) -> np.ndarray:
         column_of = {sample: column for column, sample in enumerate(store.samples)}

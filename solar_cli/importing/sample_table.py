@@ -1,7 +1,7 @@
 """Building samples.csv: who is in, under which name, with which columns and ages."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isnan
 
 from solar_cli.errors import SolarError, counted, listing
@@ -28,6 +28,8 @@ class SampleTable:
     """Names by reason."""
     joins: list[str] = field(default_factory=list)
     age: AgeSource | None = None
+    age_warnings: list[str] = field(default_factory=list)
+    """They wait until the table is written, since a later step may bring other ages."""
 
     @property
     def ids(self) -> list[str]:
@@ -50,7 +52,14 @@ class SampleTable:
         others = {title: cells for title, cells in self.columns.items() if title != "age_years"}
         self.columns = {"sample_id": self.ids, "age_years": years} | others
 
-    def write(self, stage: Stage) -> None:
+    def write(self, stage: Stage, warn: Warn) -> None:
+        """What is said of the ages is of those that are written, edits included."""
+        years = [age for age in map(number, self.columns.get("age_years", ())) if age is not None and not isnan(age)]
+        if self.age and years:
+            self.age = replace(self.age, known=len(years), range=(min(years), max(years)))
+        if self.age or not years:
+            for text in self.age_warnings:
+                warn(text)
         stage.write_table(layout.SAMPLES, self.columns, zip(*self.columns.values(), strict=True))
 
     def absorb(self, sheet: Sheet, rows: Sequence[int | None]) -> None:
@@ -162,7 +171,6 @@ def build_sample_table(
         table,
         settings.age_column or (own if own and all(table.columns.get(own, [""])) else None),
         settings.age_unit,
-        warn,
     )
     return table
 
@@ -175,15 +183,13 @@ def age_column_of(sheet: Sheet, unit: str | None) -> str | None:
 
 
 def set_ages(
-    table: SampleTable, column: str | None, unit: AgeUnit | None, warn: Warn, kept: Mapping[int, float] | None = None
+    table: SampleTable, column: str | None, unit: AgeUnit | None, kept: Mapping[int, float] | None = None
 ) -> None:
     """Put age_years second. The column that it comes from stays as it was, so the unit can be corrected later.
 
     ``kept`` gives the rows whose age stands as it is.
     """
-    ages, warnings = find_ages(table.columns, column, unit, kept)
-    for text in warnings:
-        warn(text)
+    ages, table.age_warnings = find_ages(table.columns, column, unit, kept)
     years = ["" if isnan(value) else repr(value) for value in ages.years] if ages else [""] * len(table.ids)
     own = table.columns.pop("age_years", None)
     if own and any(own) and not _says_the_same(own, years):

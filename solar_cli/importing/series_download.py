@@ -23,10 +23,10 @@ from solar_cli.geo.platforms import ARRAYS, PROBE_COUNTS, annotation_files
 from solar_cli.geo.series import RemoteSeries, find_series
 from solar_cli.importing.inputs import open_inputs, read_as_sheet
 from solar_cli.importing.remarks import Remarks
-from solar_cli.importing.sample_table import build_sample_table
+from solar_cli.importing.sample_table import SampleTable, build_sample_table
 from solar_cli.importing.study_writing import write_study
 from solar_cli.results.fetching import FetchChecks, FetchPlan
-from solar_cli.results.importing import AgeSource, GeoSource, ImportResult
+from solar_cli.results.importing import GeoSource, ImportResult
 from solar_cli.settings.data import FetchSettings
 from solar_cli.study import layout
 from solar_cli.study.annotation import aligned
@@ -80,18 +80,19 @@ class SeriesDownload:
         )
         if not plan.is_idat:
             settings.refuse(("normalization",), "without IDATs")
-        age = self._check_samples(remote.series, plan)
+        table = self._check_samples(remote.series, plan)
         needed, free = self._check_disk(remote, plan)
-        self._feedback.show(FetchChecks(age=age, needed_bytes=needed, free_bytes=free, remarks=self._remarks.texts))
+        remarks = self._remarks.texts + table.age_warnings
+        self._feedback.show(FetchChecks(age=table.age, needed_bytes=needed, free_bytes=free, remarks=remarks))
         return remote, plan
 
-    def _check_samples(self, series: Series, plan: Plan) -> AgeSource | None:
+    def _check_samples(self, series: Series, plan: Plan) -> SampleTable:
         """Join names and read ages now, so that a fault costs seconds and not a download."""
         settings = self._settings
         sheet = read_as_sheet(settings.samples, self._reading) if settings.samples else None
         names = plan.sample_names or series.sheet()["geo_accession"]
         trial = settings if plan.sample_names or sheet else replace(settings, id_column=None)
-        return build_sample_table(names, (), series, sheet, trial, self._reading.warn).age
+        return build_sample_table(names, (), series, sheet, trial, self._reading.warn)
 
     def _check_disk(self, remote: RemoteSeries, plan: Plan) -> tuple[int, int]:
         """The bytes that are needed, and those that are free."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from solar_cli.errors import SolarError
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.importing.amending import earlier_import, keep_history
 from solar_cli.importing.annotating import cpg_names, keep_earlier_annotation, write_given_annotation
@@ -17,7 +18,7 @@ from solar_cli.importing.remarks import Remarks
 from solar_cli.importing.replacement import what_is_replaced
 from solar_cli.importing.sample_table import SampleTable
 from solar_cli.results.importing import Annotated, Changes, ImportResult, Matrix
-from solar_cli.settings.data import MATRIX_OPTIONS, ReadingSettings
+from solar_cli.settings.data import MATRIX_OPTIONS, ImportSettings, ReadingSettings
 from solar_cli.study import layout
 from solar_cli.study.fingerprints import digest
 from solar_cli.study.revisions import missed_correction
@@ -36,6 +37,7 @@ def write_study(
     find_annotation: FindAnnotation,
     *,
     simulated: bool,
+    discard_changes: bool = False,
 ) -> ImportResult:
     study = stage.study
     stage.uses_sources([*inputs.files, settings.samples, settings.annotation])
@@ -43,19 +45,21 @@ def write_study(
     replaced = what_is_replaced(stage, store)
 
     is_first = stage.previous is None and not study.has(layout.STORE)
-    if is_first or (replaced and replaced.is_other_cohort):
+    if is_first or discard_changes or (replaced and replaced.is_other_cohort):
         earlier, history = History(), start_history(table)
         backup = str(study.path(stage.back_up(layout.SAMPLES))) if study.has(layout.SAMPLES) else None
         changes = Changes(backup=backup)
     else:
         earlier = read_history(study)
         history, changes = carry_over(stage, table, earlier, settings, remarks)
-    table.write(stage)
+    table.write(stage, remarks.add)
+    _point_out_edited_source(table, history, remarks)
 
     cpgs, annotated = cpg_names(store), None
     if not _has_new_annotation(stage, settings):
-        annotated = _added_annotation(stage, earlier, cpgs)
-        history.annotation = earlier.annotation if annotated else None
+        annotated = _added_annotation(stage, earlier, cpgs, remarks)
+    history.annotation = earlier.annotation if annotated else None
+    history.annotation_encoding = earlier.annotation_encoding
     if annotated is None:
         given = find_annotation(cpgs)
         annotated = (
@@ -113,13 +117,26 @@ def _has_new_annotation(stage: Stage, settings: ReadingSettings) -> bool:
     return path != stage.previous.settings.get("annotation") or not is_as_it_was
 
 
-def _added_annotation(stage: Stage, history: History, cpgs: pa.Array) -> Annotated | None:
+def _added_annotation(stage: Stage, history: History, cpgs: pa.Array, remarks: Remarks) -> Annotated | None:
     """One that was added since the last full import, unless it does not fit these CpGs."""
     if history.annotation is None:
         return None
+    annotated = None
     if history.annotation.exists():
         stage.uses_sources([history.annotation])
-        annotated = write_given_annotation(stage, read_annotation(history.annotation), cpgs)
-    else:
-        annotated = keep_earlier_annotation(stage, cpgs)
+        try:
+            annotation = read_annotation(history.annotation, history.annotation_encoding)
+            annotated = write_given_annotation(stage, annotation, cpgs)
+        except SolarError as error:
+            remarks.add(f"The annotation that you added cannot be read again. {error}")
+    annotated = annotated or keep_earlier_annotation(stage, cpgs)
     return annotated if annotated.found else None
+
+
+def _point_out_edited_source(table: SampleTable, history: History, remarks: Remarks) -> None:
+    latest = history.steps[-1] if history.steps else None
+    if table.age is None or latest is None or latest.amendment or "age_years" in latest.edits.cells:
+        return
+    for title in (title for title in table.age.columns if latest.edits.cells.get(title)):
+        command = ImportSettings(age_column=title).command("import")
+        remarks.add(f"You edited '{title}', but the stages read age_years. `{command}` works that out again.")

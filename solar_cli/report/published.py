@@ -12,6 +12,7 @@ from solar_cli.methods.parameters import Parameters
 from solar_cli.report.results import FitResults, Progress, Results
 from solar_cli.results.phrases import rounded
 from solar_cli.settings.analysis import BootstrapSettings, ClockSettings, EnrichSettings, ValidateSettings
+from solar_cli.study.outcomes import clock_of
 
 ACCESSION = "GSE254135"
 _NONE = "–"
@@ -37,7 +38,7 @@ def _papers_fit(results: Results, clock: str) -> FitResults | None:
         settings = fit.fit.settings
         # Both solvers seek the same maximiser.
         parameters = replace(settings.parameters(), solver="exact", iterations=500, stop_window=250, seed=0)
-        is_residual = fit.summary.outcome == clock and fit.summary.outcome_label != clock
+        is_residual = clock_of(settings.outcome) == CLOCKS[clock]
         is_whole = not (settings.adjust or settings.exclude)
         return _is_current(fit.fit) and is_residual and is_whole and parameters == Parameters()
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from solar_cli.checks.audit import MOSTLY, Followed, Link, SexLinkedTop
+from solar_cli.checks.audit import DETERMINES, MOSTLY, Followed, Link, SexLinkedTop
 from solar_cli.errors import counted, listing
 from solar_cli.results.phrases import adjust_flag
 from solar_cli.speech import Line, Result
@@ -12,6 +12,11 @@ from solar_cli.speech import Line, Result
 
 def confounding_warning(outcome: str, confounders: Sequence[Link], adjusted: Sequence[str]) -> str:
     each = listing(f"{link.covariate} (adjusted R² {link.r2:.2f})" for link in confounders)
+    if confounders[0].r2 >= DETERMINES:
+        return (
+            f"The outcome {outcome} is confounded with {each}. {confounders[0].covariate} determines it, so no "
+            "analysis can tell the two apart: that takes samples in which they differ."
+        )
     remedy = adjust_flag([*adjusted, confounders[0].term])
     return (
         f"The outcome {outcome} is confounded with {each}, so what is found for one may belong to the other. "
@@ -79,16 +84,17 @@ class AuditResult(Result):
             yield f"Cell fractions are not audited. {self.why_no_cells}"
 
     def _followed_warning(self) -> str:
-        terms = [one.term for one in self.followed]
+        first, *others = self.followed
+        rest = "".join(f", factor {one.factor} follows {one.covariate} ({one.r2:.2f})" for one in others)
+        finding = f"Factor {first.factor} mostly follows {first.covariate} (adjusted R² {first.r2:.2f}){rest}."
+        inseparable = {link.term for link in self.confounders if link.r2 >= DETERMINES}
+        terms = [one.term for one in self.followed if one.term not in inseparable]
+        if not terms:
+            return finding
         remedy = adjust_flag([*self.adjust, *terms])
         if "sex" in terms and not self.excludes_sex:
             remedy += " (for sex, --exclude sex also helps)"
-        first, *others = self.followed
-        rest = "".join(f", factor {one.factor} follows {one.covariate} ({one.r2:.2f})" for one in others)
-        return (
-            f"Factor {first.factor} mostly follows {first.covariate} (adjusted R² {first.r2:.2f}){rest}. "
-            f"Unless that is what you study, fit with {remedy}."
-        )
+        return f"{finding} Unless that is what you study, fit with {remedy}."
 
     def closing(self, root: Path) -> str:
         return f"Wrote {root / 'fits' / self.fit / 'audit.csv'}."

@@ -122,6 +122,7 @@ class Replaced:
     origin: str
     is_other_cohort: bool
     stale_results: list[str]
+    is_by_names_alone: bool = False
 
     def sentence(self) -> str:
         what = "another cohort" if self.is_other_cohort else "an earlier matrix of this cohort"
@@ -182,7 +183,12 @@ class ImportResult(Result):
             yield self.replaced.sentence() + backup
         elif backup:
             columns = listing(self.changes.overruled_columns)
-            yield f"Some of your changes to samples.csv had to give way{f', in {columns}' if columns else ''}.{backup}"
+            yield f"What samples.csv held had to give way{f', in {columns}' if columns else ''}.{backup}"
+        if self.replaced and self.replaced.is_by_names_alone:
+            yield (
+                "The old and the new matrix share too few CpGs to tell whether their samples are the same, so the "
+                "names decided. If these are other people, import again with --discard-changes."
+            )
         yield from self.remarks
         yield from self.matrix.warnings if self.matrix else ()
         for reason, names in self.left_out.items():

@@ -14,7 +14,11 @@ _LABEL = re.compile(
     r"(batch|plate|slide|chip|sentrix|array|well|site|centre|center|run|group|cohort|position)(id|no|number)?"
     r"|(sample|study)(id|group|plate)"
 )
-_TECHNICAL = re.compile(r"batch|plate(?!let)|slide|chip|sentrix|array|well(?!.?being)|position", re.I)
+_TECHNICAL = re.compile(
+    r"batch|plate(?!let)|slide|chip|sentrix|array|well(?!.?being)|position"
+    r"|(?<![a-z])(run|scan|kit|lab|site|centre|center|hospital|cohort)(id|no|number)?(?![a-z])",
+    re.I,
+)
 _ID_TITLE = re.compile(r"(?i:(?<![a-z])id$)|[a-z]I[Dd]$")
 _LETTERS_THEN_DIGITS = re.compile(r"[^\W\d_]+[-_ ]?\d+")
 # 50E343 and 1E05 read as numbers, but no program and no person writes a number so.
@@ -31,7 +35,7 @@ def is_subject_title(title: str) -> bool:
 
 
 def is_technical(title: str) -> bool:
-    """Whether the column says how a sample was processed."""
+    """Whether the column says where or how a sample was collected and processed."""
     return bool(_TECHNICAL.search(title))
 
 

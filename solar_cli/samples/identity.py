@@ -8,15 +8,15 @@ _FEWEST_CPGS, _FEWEST_SAMPLES = 20, 3
 _ALIKE = 0.5  # two normalisations of one array correlate far above this, and two people around 0
 
 
-def are_the_same_samples(first: Floats, second: Floats) -> bool:
-    """Both are CpGs × samples, in one order. With too little to judge by, they are taken to be.
+def are_the_same_samples(first: Floats, second: Floats) -> bool | None:
+    """Both are CpGs × samples, in one order. ``None`` with too little to judge by.
 
     Everybody's methylation looks alike, so what counts is how a sample differs from each CpG's mean.
     """
     is_known = ~np.isnan(first + second)
     rows = is_known.sum(axis=1) >= _FEWEST_SAMPLES
     if rows.sum() < _FEWEST_CPGS:
-        return True
+        return None
 
     def deviations(values: Floats) -> Floats:
         values = np.where(is_known, values, np.nan)[rows]

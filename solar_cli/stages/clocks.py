@@ -17,7 +17,7 @@ from solar_cli.speech import Joint, Result
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
-from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
 
@@ -26,6 +26,7 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
     clocks = _chosen(settings.clocks)
     with study.writing():
         store = open_store(study)
+        refuse_if_protected(study, "clocks")
         cells = _estimate_cells(study, store, settings) if settings.cells else None
         with begin_stage(study, "clocks", settings.command("clocks"), settings) as stage:
             result = stage.commit(_score(stage, SampleData(study, store), clocks, settings))

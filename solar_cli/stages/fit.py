@@ -32,7 +32,7 @@ from solar_cli.study.outcomes import find_outcome
 from solar_cli.study.preparation import prepare_problem
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_fit import SavedFit, fit_name
-from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
 
@@ -61,9 +61,14 @@ def fit(study: Study, settings: FitSettings, scheduler: str | None = None) -> Jo
     name, settings = fit_name(settings), replace(settings, exclude=with_absolute_paths(settings.exclude))
     with study.writing():
         data = SampleData(study, open_store(study))
+        refuse_if_protected(study, layout.in_fit(name, "fit"), layout.in_fit(name, "audit"))
         with begin_stage(study, layout.in_fit(name, "fit"), settings.command("fit"), settings) as stage:
             result, model = _fit(stage, data, name, settings, scheduler)
-        audit = audit_fit(SavedFit(study, name, stage.record, model), data)
+        try:
+            audit = audit_fit(SavedFit(study, name, stage.record, model), data)
+        except (SolarError, OSError):
+            study.feedback.show(result)  # it is saved, whatever became of its audit
+            raise
     return Joint(main=result, side=audit, simulated=result.simulated)
 
 

@@ -14,8 +14,10 @@ from solar_cli.study.folder import Study
 from solar_cli.study.stage import begin_stage
 
 
-def import_data(study: Study, settings: ImportSettings) -> ImportResult:
+def import_data(study: Study, settings: ImportSettings, *, discard_changes: bool = False) -> ImportResult:
     if not settings.files:
+        if discard_changes:
+            raise UsageError("--discard-changes goes with a full import. Name the matrix files too.")
         if not any(getattr(settings, name) for name in AMENDABLE):
             raise UsageError(
                 "Name a matrix file or an IDAT folder; or, to amend a study, give --samples, "
@@ -29,6 +31,13 @@ def import_data(study: Study, settings: ImportSettings) -> ImportResult:
         table = inputs.sample_table(reading)
         annotation = read_annotation(settings.annotation, settings.encoding) if settings.annotation else None
         result = write_study(
-            stage, inputs, table, reading.settings, remarks, lambda _: annotation, simulated=settings.simulated
+            stage,
+            inputs,
+            table,
+            reading.settings,
+            remarks,
+            lambda _: annotation,
+            simulated=settings.simulated,
+            discard_changes=discard_changes,
         )
         return stage.commit(result)

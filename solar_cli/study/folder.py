@@ -19,6 +19,13 @@ _WOULD_BE_OVERWRITTEN = (
 )
 
 
+def _remove_where_possible(paths: list[Path]) -> None:
+    """A folder goes only if it is empty."""
+    for path in paths:
+        with suppress(OSError):
+            (path.rmdir if path.is_dir() else path.unlink)()
+
+
 class Study:
     def __init__(self, root: Path, feedback: Feedback | None = None) -> None:
         if root.is_file():
@@ -69,17 +76,15 @@ class Study:
                 f"{self.root} is not a study, and a study there would overwrite {listing(taken)}. "
                 "Give --study a new folder."
             )
-        is_new_folder, had_lock = not self.root.exists(), self.has(LOCK)
+        ours = (f"{layout.CACHE}/fingerprints.json", layout.CACHE, LOCK, ".")
+        new = [self.path(name) for name in ours if not self.has(name)]
         self.root.mkdir(parents=True, exist_ok=True)
-        try:
-            with self._lock.held():
+        with self._lock.held():
+            try:
                 yield
-        finally:
-            if not had_lock and not self.has(layout.MARKER):  # nothing was committed, so leave no trace
-                with suppress(OSError):
-                    self.path(LOCK).unlink(missing_ok=True)
-                    if is_new_folder:
-                        self.root.rmdir()
+            finally:
+                if not self.has(layout.MARKER):  # nothing was committed, so leave no trace
+                    _remove_where_possible(new)
 
     def require_data(self) -> None:
         if not self.has(layout.STORE):

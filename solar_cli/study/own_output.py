@@ -31,7 +31,7 @@ def check_out(out: Path | None, inputs: Iterable[Path | None], studies: Iterable
     around = [Study(folder) for folder in out.resolve().parents if (folder / layout.STORE).exists()]
     for study in around:
         name = out.resolve().relative_to(study.root.resolve())
-        if name.as_posix() in layout.READ_BY_STAGES or layout.PROVENANCE in name.parts:
+        if name.as_posix() in layout.READ_BY_STAGES or layout.PROVENANCE in name.parts or name.parts[0][0] == ".":
             raise UsageError(f"--out would overwrite {out}, a file of the study. Choose another name.")
     if not out.exists():
         return

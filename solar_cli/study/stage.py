@@ -37,9 +37,6 @@ class Stage:
         self._staged: set[str] = set()
         self._edits_are_safe: set[str] = set()
         record.revision = current_revision(record)
-        # Now, and not after the long computation.
-        earlier = self.previous.outputs if self.previous else []
-        refuse_protected(map(study.path, [str(PurePosixPath(record.key).parent), *earlier]))
 
     def uses(self, *references: str) -> None:
         for reference in references:
@@ -129,9 +126,16 @@ class Stage:
         self._transaction.commit()
         for name, copy in backups.items():
             self.study.feedback.warn(
-                f"Your own version of {name} had to give way. It is kept as {self.study.path(copy)}."
+                f"{name} is written anew. The version that you had is kept as {self.study.path(copy)}."
             )
         return result
+
+
+def refuse_if_protected(study: Study, *keys: str) -> None:
+    """For a command of several stages, so that it stops before the first one and not between them."""
+    for key in keys:
+        record = study.record(key)
+        refuse_protected(map(study.path, [str(PurePosixPath(key).parent), *(record.outputs if record else ())]))
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What a user adds to or changes in the sample table outlives every later import."""
 
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,80 @@ def test_a_study_of_the_first_release_keeps_its_added_columns(released, tmp_path
     assert set(released.samples()["bmi"]) == {"25"}
     assert_allclose(ages(released), cohort.samples["age"] / 12)
     assert backup_named_in(warnings).loc["S000", "plate"] == "mine"
+
+
+@pytest.mark.parametrize("by", ["a full import", "the same amendment"])
+def test_a_changed_sheet_does_not_undo_later_corrections(imported, cohort, extra, tmp_path, by):
+    imported("import", "--samples", extra)
+    (tmp_path / "fix.csv").write_text("id,bmi\nS000,99\n")
+    imported("import", "--samples", tmp_path / "fix.csv")
+    imported.edit("samples.csv", set_cell("S002", "bmi", "88"))
+    extra.write_text(extra.read_text().replace("S001,21", "S001,77"))
+    imported("import", *(cohort.arguments if by == "a full import" else ("--samples", extra)))
+    assert list(imported.samples()["bmi"][:4]) == ["99", "77", "88", "23"]
+    imported("import", *cohort.arguments)
+    assert list(imported.samples()["bmi"][:4]) == ["99", "77", "88", "23"]
+
+
+def test_edits_stay_the_users_after_an_import_of_the_studys_own_table(imported, cohort):
+    imported.edit("samples.csv", lambda table: table.assign(mine="yes"))
+    imported("import", cohort.arguments[0], "--samples", imported.study / "samples.csv")
+    imported("import", *cohort.arguments)
+    assert set(imported.samples()["mine"]) == {"yes"}
+
+
+def test_columns_that_an_import_drops_are_kept(imported, cohort):
+    assert "score" in backup_named_in(imported("import", cohort.arguments[0]).err)
+
+
+def test_ages_that_an_amendment_brings_are_not_said_to_be_missing(solar, cohort):
+    assert "no age column" in solar("import", cohort.arguments[0]).err
+    solar("import", *cohort.arguments[1:3])
+    assert "no age column" not in solar("import", cohort.arguments[0]).err
+
+
+def test_a_broken_added_sheet_stops_nothing_and_changes_can_be_discarded(imported, cohort, extra):
+    imported("import", "--samples", extra)
+    extra.write_text("something,else\n1,2\n")
+    assert "what it held before is kept" in imported("import", *cohort.arguments).err
+    assert ("bmi" in imported.samples(), imported.states()["import"]) == (True, "done")
+    assert "bmi" in backup_named_in(imported("import", *cohort.arguments, "--discard-changes").err)
+    assert "bmi" not in imported.samples()
+
+
+def test_a_removed_column_returns_with_new_values(imported, cohort):
+    imported.edit("samples.csv", lambda table: table.drop(columns="score"))
+    imported("import", *cohort.arguments)
+    cohort.samples["score"] += 1
+    imported("import", *cohort.write().arguments)
+    assert "score" in imported.samples()
+
+
+@pytest.mark.parametrize(("before", "after"), [("2e-10", "9e-10"), ("1200000", "1.5E+06"), ("45.3", "45")])
+def test_a_small_edit_is_an_edit(solar, cohort, before, after):
+    cohort.samples["dose"] = before
+    solar("import", *cohort.write().arguments)
+    solar.edit("samples.csv", set_cell("S000", "dose", after))
+    solar("import", *cohort.arguments)
+    assert solar.samples()["dose"].iloc[0] == after
+
+
+def test_a_small_panel_is_told_from_a_whole_array_of_other_people(imported, tmp_path):
+    other = make_cohort(tmp_path / "other", seed=1, p=100_000, clocks=())
+    assert "replaces another cohort" in imported("import", other.arguments[0]).err
+
+
+def test_a_protected_matrix_does_not_stop_an_amendment(imported, extra):
+    (imported.study / "methylation.h5").chmod(0o444)
+    imported("import", "--samples", extra)
+    assert "bmi" in imported.samples()
+
+
+def test_without_a_history_a_unit_is_not_taken_for_edited_ages(imported, cohort):
+    imported("import", "--age-unit", "months")
+    imported.edit("samples.csv", set_cell("S000", "plate", "mine"))
+    shutil.rmtree(imported.study / "provenance/import")
+    (imported.study / "provenance/samples.csv").unlink()
+    assert "--age-unit months; 1 edited cell in plate." in imported("import", *cohort.arguments).out
+    imported("import", *cohort.arguments, "--age-unit", "years")
+    assert_allclose(ages(imported), cohort.samples["age"])

@@ -35,6 +35,17 @@ def test_a_plate_that_is_confounded_with_the_outcome_is_the_first_warning(solar,
     assert "under another name, since it is determined by each: status" in result.out
     if exceptions:
         assert "confounded" not in solar("fit", "--outcome", "case", "--adjust", "plate").err
+    else:
+        assert "--adjust" not in first + second
+
+
+@pytest.mark.parametrize("title", ["run", "Scan_ID", "site", "tray"])
+def test_a_batch_under_any_title_is_no_subject(solar, cohort, title):
+    batch = np.arange(48) % 8
+    cohort.samples = cohort.samples.drop(columns="subject").assign(case=1 * ((batch < 4) ^ (np.arange(48) == 0)))
+    cohort.samples[title] = [f"R{number}" for number in batch]
+    solar("import", *cohort.write().arguments)
+    assert f"confounded with {title}" in solar("fit", "--outcome", "case").err
 
 
 def test_an_unconfounded_outcome_gets_no_such_warning(imported):

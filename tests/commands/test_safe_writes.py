@@ -110,7 +110,7 @@ def test_fits_may_live_on_another_disk(fitted, tmp_path, monkeypatch):
     assert not list(disk.rglob(".*"))
 
 
-@pytest.mark.parametrize("name", ["fits/score", "fits/score/model.h5", "fits/score/provenance"])
+@pytest.mark.parametrize("name", ["fits/score", "fits/score/model.h5", "fits/score/audit.csv", "fits/score/provenance"])
 def test_a_protected_fit_is_refused_and_never_overwritten_later(fitted, name):
     before, path = fitted.snapshot(), fitted.study / name
     path.chmod(0o555)
