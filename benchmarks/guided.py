@@ -4,17 +4,18 @@ Real cohorts are included when SOLAR_REFERENCE_DATA names the folder of referenc
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.designs import planted
+from benchmarks.designs import DESIGNS
 from benchmarks.measuring import markdown
+from benchmarks.real import real_cohort
 from solar_cli import SolarRegressor
-from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.arrays import Floats, Ints
 from solar_cli.checks import folds, validation
 from solar_cli.engine.blocks import ArraySource, View
 from solar_cli.engine.compute import Compute
@@ -23,15 +24,6 @@ from solar_cli.engine.problem import Problem
 from solar_cli.methods.parameters import Parameters
 
 SEEDS = range(10, 15)
-DESIGNS: dict[str, Callable[[int], tuple[Floats, Floats, Bools]]] = {
-    "planted (tuned on)": planted,
-    "even noise": partial(planted, noise=(0.03, 0.03)),
-    "ten nuisance factors": partial(planted, nuisance=tuple(np.linspace(0.07, 0.015, 10))),
-    "2,000 faint CpGs": partial(planted, causal=2000, effect=0.004),
-    "20 strong CpGs": partial(planted, causal=20, effect=0.03),
-    "150 samples": partial(planted, n=150),
-    "a signal as strong as a factor": partial(planted, causal=1000, effect=0.06),
-}
 HEADER = ("data", "PCR", "PLS", "guided", "PLS, standardised", "guided, standardised")
 
 
@@ -50,8 +42,7 @@ def held_out_r2(values: Floats, outcome: Floats, groups: Ints, seed: int) -> lis
 def real_outcomes(reference: Path) -> Iterator[tuple[str, Floats, Floats, Ints]]:
     clocks = pd.read_csv(reference / "reference/clocks_GSE55763.csv", index_col=0)
     for cohort, subject in (("GSE74193", "BrNum"), ("GSE55763", "subject")):
-        betas = pd.read_csv(reference / f"cohorts/{cohort}/betas.csv.gz", index_col=0).T
-        samples = pd.read_csv(reference / f"cohorts/{cohort}/samples.csv", index_col=0).loc[betas.index]
+        betas, samples = real_cohort(reference, cohort)
         groups = pd.factorize(samples[subject])[0]
         if cohort == "GSE74193":
             shuffled = np.random.default_rng(0).permutation(samples["Age"].to_numpy())

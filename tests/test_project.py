@@ -17,7 +17,7 @@ from solar_cli.methods.solar import Solar
 from tests.support.cohorts import low_rank
 
 ROOT = Path(__file__).parent.parent
-SCIENCE = ["engine", "samples", "clocks", "enrichment", "methods", "checks"]
+SCIENCE = ["engine", "samples", "clocks", "enrichment", "methods", "checks", "association"]
 LAYERS = [
     *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources"),
     *SCIENCE,

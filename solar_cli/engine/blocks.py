@@ -72,6 +72,8 @@ class Block:
     means: Floats
     """NaN for a CpG with no value to learn from; its row of ``values`` is zero."""
     incomplete: Bools
+    missing: Ints
+    """Where the gaps are in the flattened ``values``, ascending. They hold zero."""
     inverse_scales: Floats | None
 
 
@@ -89,16 +91,17 @@ def read_blocks(source: CpgSource, view: View) -> Iterator[Block]:
         source.read(cpgs, values)
         if len(view.samples) < source.n_samples:
             values = values.take(view.samples, axis=1)
-        means, incomplete = _centre(values, weights, count)
-        yield Block(cpgs, values, means, incomplete, _scale(values, weights, means) if view.standardize else None)
+        means, incomplete, missing = _centre(values, weights, count)
+        inverse_scales = _scale(values, weights, means) if view.standardize else None
+        yield Block(cpgs, values, means, incomplete, missing, inverse_scales)
 
 
-def _centre(values: Floats, weights: Floats, count: float) -> tuple[Floats, Bools]:
+def _centre(values: Floats, weights: Floats, count: float) -> tuple[Floats, Bools, Ints]:
     means = values @ weights / count
     incomplete = np.isnan(means)  # NaN spreads through the product, so a complete block needs no search for it
     if not incomplete.any():
         subtract_from_rows(values, means)
-        return means, incomplete
+        return means, incomplete, np.empty(0, int)
     flat = values.reshape(-1)
     missing = np.flatnonzero(np.isnan(flat))
     rows, columns = np.divmod(missing, values.shape[1])
@@ -108,7 +111,7 @@ def _centre(values: Floats, weights: Floats, count: float) -> tuple[Floats, Bool
     subtract_from_rows(values, means)
     flat[missing] = 0
     values[observed == 0] = 0
-    return means, incomplete
+    return means, incomplete, missing
 
 
 def _scale(values: Floats, weights: Floats, means: Floats) -> Floats:

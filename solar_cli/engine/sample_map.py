@@ -6,7 +6,7 @@ from solar_cli.arrays import Floats, Ints
 from solar_cli.engine.gram import Gram
 from solar_cli.engine.kernel import Kernel
 
-_COLLINEAR = 1e-8
+COLLINEAR = 1e-8
 _TILE = 512
 
 
@@ -26,7 +26,7 @@ class SampleMap:
         self.covariate_means = self._weights @ covariates[self.rows] / self.n_samples
         self._design = np.column_stack([np.ones(len(covariates)), covariates - self.covariate_means])
         left, singular, right = np.linalg.svd(self._roots * self._design[self.rows], full_matrices=False)
-        kept = singular > _COLLINEAR * singular[0]
+        kept = singular > COLLINEAR * singular[0]
         self._basis = left[:, kept]
         self._from_basis = right[kept].T / singular[kept]
         self.freedom = len(self.rows) - int(kept.sum())

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.samples.splines import spline_basis, spline_knots
 
 Coding = dict[str, Any]
-"""How one covariate enters a design: its name, and either its levels or its centre and scale."""
+"""How one covariate enters a design: its name, and its levels, its knots, or its centre and scale."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Covariate:
     """Numbers, or positions in ``levels``; NaN for unknown."""
     levels: tuple[str, ...] | None = None
     is_cell_fraction: bool = False
+    is_spline: bool = False
     spelling: str | None = None
     """How to ask for it, where its name would give something else."""
 
@@ -54,10 +56,14 @@ class Covariate:
         known = self.values[self.known]
         if self.levels is not None:
             return {"name": self.name, "levels": [self.levels[int(at)] for at in np.unique(known)]}
+        if self.is_spline:
+            return {"name": self.name, "knots": spline_knots(known).tolist()}
         return {"name": self.name, "centre": float(known.mean()), "scale": float(known.std()) or 1.0}
 
     def columns(self, coding: Coding) -> Floats:
         """One column for a number, one for every level. An unknown value, or a level outside the coding, is NaN."""
+        if "knots" in coding:
+            return spline_basis(self.values, np.array(coding["knots"]))
         if "levels" not in coding:
             return np.asarray((self.values[:, None] - coding["centre"]) / coding["scale"])
         own = {level: at for at, level in enumerate(self.levels or ())}

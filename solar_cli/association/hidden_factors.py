@@ -1,0 +1,137 @@
+"""Hidden factors that spare the signal, after Wang, Zhao, Hastie and Owen (2017).
+
+The principal components U of what the outcome and the covariates leave cannot hold any of the outcome's effect. But
+they are orthogonal to the outcome u, and the true factors are not. Most CpGs have no effect of their own, so their
+slope on u is all through the factors, and a robust regression of slopes on loadings gives that link: F = U + u aᵀ.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil, sqrt
+
+import numpy as np
+from scipy import sparse
+
+from solar_cli.arrays import Floats, Ints
+from solar_cli.association.design import Design, with_intercept
+from solar_cli.association.estimates import LEAST_RESIDUAL_SHARE, squared_lengths
+from solar_cli.engine.blocks import Block, CpgSource, View
+from solar_cli.engine.compute import Compute
+from solar_cli.engine.eigen import leading_eigenpairs
+from solar_cli.engine.gram import compute_gram
+from solar_cli.engine.kernel import count_non_null
+from solar_cli.feedback import Advance
+
+_ABOVE_THE_EDGE = 1.03  # CpGs keep unequal noise even after scaling, which lifts the edge a little
+_MOST_FACTORS = 50
+_SAMPLES_PER_FACTOR = 10  # with more factors than this allows, noise gives hits
+_LINK_CPGS = 50_000  # the link's error moves a test statistic by about √(factors / this)
+_BISQUARE_REACH = 4.685
+_MAD_TO_SD = 1.4826
+_MOST_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class HiddenFactors:
+    scores: Floats
+    """F, samples × factors."""
+    outcome_r2: float
+    """How much of the outcome, after the covariates, they explain."""
+    is_at_cap: bool
+
+
+def factor_cap(design: Design, n_cpgs: int) -> int:
+    return min(_MOST_FACTORS, (design.freedom + 2) // _SAMPLES_PER_FACTOR, n_cpgs // _SAMPLES_PER_FACTOR)
+
+
+class Whitening:
+    """The map on the samples that undoes one correlation within subjects. Without it, every subject is a factor."""
+
+    def __init__(self, groups: Ints, icc: float) -> None:
+        sizes = np.bincount(groups)
+        self._groups, self._is_needed = groups, sizes.max() > 1
+        self._means = sparse.csr_array((1 / sizes[groups], (groups, np.arange(len(groups)))))
+        self._stretch = np.sqrt(1 + sizes * icc / (1 - icc))
+
+    def _scale_subject_means(self, values: Floats, factors: Floats) -> Floats:
+        if not self._is_needed:
+            return values
+        changes = (self._means @ values) * (factors - 1)[:, None]
+        return np.asarray(values + changes.astype(values.dtype)[self._groups])
+
+    def apply(self, values: Floats) -> Floats:
+        return self._scale_subject_means(values, 1 / self._stretch)
+
+    def undo(self, values: Floats) -> Floats:
+        return self._scale_subject_means(values, self._stretch)
+
+
+def find_factors(
+    scaled: CpgSource,
+    view: View,
+    outcome: Floats,
+    covariates: Floats,
+    whitening: Whitening,
+    compute: Compute,
+    advance: Advance,
+    *,
+    count: int | None,
+) -> HiddenFactors:
+    """``scaled`` gives CpGs whose residuals have equal variance. Without ``count``, the noise edge decides."""
+    design = Design.spanning(whitening.apply(outcome[:, None])[:, 0], whitening.apply(with_intercept(covariates)))
+    cap = factor_cap(design, len(view.cpgs)) if count is None else count
+    if cap == 0:
+        return HiddenFactors(np.empty((len(outcome), 0)), 0.0, is_at_cap=False)
+    gram = whitening.apply(whitening.apply(compute_gram(scaled, view, compute, advance).matrix).T)
+    removed = design.with_direction()
+    gram -= removed @ (removed.T @ gram)
+    gram -= (gram @ removed) @ removed.T
+    values, components = leading_eigenpairs(gram, cap)
+    if count is None:
+        count = _count_above_the_noise(values, float(np.trace(gram)), design.freedom, len(view.cpgs))
+    components = components[:, : min(count, count_non_null(values))]
+
+    some = replace(view, cpgs=view.cpgs[:: ceil(len(view.cpgs) / _LINK_CPGS)])
+    table = compute.scan(scaled, some, _SlopesAndLoadings(design, components, whitening))
+    link = _robust_regression(table[:, 1:].astype(float), table[:, 0].astype(float))
+    scores = whitening.undo(components + np.outer(design.direction, link))
+    strength = float(link @ link)
+    return HiddenFactors(scores, strength / (1 + strength), is_at_cap=components.shape[1] == cap)
+
+
+def _count_above_the_noise(eigenvalues: Floats, trace: float, n: int, p: int) -> int:
+    """The noise level comes from the eigenvalues below each one."""
+    below = trace - np.cumsum(eigenvalues)
+    for accepted, value in enumerate(eigenvalues):
+        noise = below[accepted] / ((n - accepted - 1) * (p - accepted - 1))
+        if value < _ABOVE_THE_EDGE * noise * (sqrt(n - accepted) + sqrt(p - accepted)) ** 2:
+            return accepted
+    return len(eigenvalues)
+
+
+class _SlopesAndLoadings:
+    """Each over what is left of its CpG, so that all CpGs' slopes have the same noise."""
+
+    def __init__(self, design: Design, components: Floats, whitening: Whitening) -> None:
+        self._columns = np.column_stack([design.direction, components, design.basis]).astype(np.float32)
+        self._n_kept, self._whitening = 1 + components.shape[1], whitening
+
+    def __call__(self, block: Block) -> Floats:
+        values = self._whitening.apply(block.values.T).T
+        products, total = values @ self._columns, squared_lengths(values)
+        left = np.maximum(total - squared_lengths(products), LEAST_RESIDUAL_SHARE * total)
+        return np.asarray(products[:, : self._n_kept] / np.sqrt(left)[:, None])
+
+
+def _robust_regression(loadings: Floats, slopes: Floats) -> Floats:
+    """Tukey's bisquare, from no link at all: CpGs whose slope stands far out then have no say in it."""
+    link = np.zeros(loadings.shape[1])
+    for _ in range(_MOST_ROUNDS if len(link) else 0):
+        residuals = slopes - loadings @ link
+        reach = _BISQUARE_REACH * _MAD_TO_SD * max(float(np.median(np.abs(residuals))), 1e-30)
+        roots = np.maximum(1 - (residuals / reach) ** 2, 0)
+        weighted = loadings * roots[:, None]
+        step = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (roots * residuals), rcond=None)[0]
+        link += step
+        if np.abs(step).max() < 1e-4:
+            break
+    return link

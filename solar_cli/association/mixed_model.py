@@ -1,0 +1,207 @@
+"""A random intercept for each subject, with a variance of its own at every CpG: REML, and Satterthwaite's freedom.
+
+With Z the subjects' indicators, the noise has covariance σ² (I + λ Z Zᵀ). Beyond the covariates, Z Zᵀ has eigenvectors
+E and eigenvalues d, and at any λ the part of a CpG along E_i counts 1 / (1 + λ d_i). So one product with E gives the
+likelihood on a whole grid of λ. A parabola through the best three points gives the optimum and its curvature.
+
+A gap takes the value that the CpG's own model predicts for it. At that λ the effect and the residual are then exactly
+those of leaving the sample out, and the freedom and the information are lowered to match. λ is then estimated again.
+"""
+
+from dataclasses import dataclass
+from math import ceil, log1p
+
+import numpy as np
+
+from solar_cli.arrays import Floats, Ints
+from solar_cli.association.design import Design
+from solar_cli.association.estimates import LEAST_INFORMATION, LEAST_RESIDUAL_SHARE, Estimates, squared_lengths
+from solar_cli.association.gaps import Gaps, count_gaps, gaps_in, with_padding_row
+from solar_cli.engine.blocks import Block
+
+MOST_MISSING = 0.5  # beyond this, the approximation for gaps has too little to stand on
+_HIGHEST_RATIO = 2000  # an intraclass correlation of 0.9995
+_GRID_STEP = 0.15  # in log(1 + λ × the size of the largest subject)
+_NULL_EIGENVALUE = 1e-8
+_RIDGE = 1e-6
+_MISSING_SHARE_PER_ROUND = 0.03
+_MOST_ROUNDS = 8
+
+
+def subject_directions(design: Design, groups: Ints) -> tuple[Floats, Floats]:
+    """E and d."""
+    indicators = np.eye(groups.max() + 1)[groups]
+    indicators -= design.basis @ (design.basis.T @ indicators)
+    values, vectors = np.linalg.eigh(indicators.T @ indicators)
+    kept = values > _NULL_EIGENVALUE * np.bincount(groups).max()
+    return indicators @ (vectors[:, kept] / np.sqrt(values[kept])), values[kept]
+
+
+@dataclass
+class _Sums:
+    """Of some CpGs. Filling a gap changes them."""
+
+    products: Floats
+    """With Q, with E, and with the outcome's part within subjects."""
+    total: Floats
+    freedom: Floats
+    lost_determinant: Floats
+    """What the gaps take from log |I + λ Z Zᵀ|, along the grid."""
+    kept_information: Floats
+
+
+@dataclass
+class _Fits:
+    ratio: Floats
+    slope: Floats
+    variance: Floats
+    information: Floats
+    freedom: Floats
+
+
+class MixedModel:
+    def __init__(self, design: Design, groups: Ints) -> None:
+        between, self._eigenvalues = subject_directions(design, groups)
+        self._design, sizes = design, np.bincount(groups)
+        self._outcome_between = between.T @ design.direction
+        outcome_within = design.direction - between @ self._outcome_between
+        self._outcome_within = float(outcome_within @ outcome_within)
+        self._columns = with_padding_row(np.column_stack([design.basis, between, outcome_within])).astype(np.float32)
+        self._between = slice(design.basis.shape[1], -1)
+        self._subject_of, self._subject_size = np.append(groups, -1), np.append(sizes[groups], 0)
+
+        # One point lies just under zero, so that the optimum has a neighbour on each side even at the boundary.
+        self._largest = int(sizes.max())
+        self._grid = _GRID_STEP * np.arange(-1, ceil(log1p(self._largest * _HIGHEST_RATIO) / _GRID_STEP) + 1)
+        ratios = np.expm1(self._grid) / self._largest
+        shrinkage = self._shrinkage(ratios).T
+        self._information = self._outcome_within + self._outcome_between**2 @ shrinkage
+        self._log_determinant = np.log(self._information) - np.log(shrinkage).sum(axis=0)
+        self._square_weights = shrinkage.astype(np.float32)
+        self._cross_weights = (self._outcome_between[:, None] * shrinkage).astype(np.float32)
+        by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
+        self._loss_at_size = np.diff(by_size, axis=0, prepend=0)
+
+    def _shrinkage(self, ratios: Floats) -> Floats:
+        return np.asarray(1 / (1 + ratios[:, None] * self._eigenvalues))
+
+    def __call__(self, block: Block) -> Floats:
+        design, n, count = self._design, self._design.n_samples, len(block.values)
+        n_missing, total = count_gaps(block), squared_lengths(block.values)
+        products = block.values @ self._columns[:-1]
+        slope = products[:, -1] + products[:, self._between] @ self._outcome_between.astype(np.float32)
+        unexplained = total - squared_lengths(products[:, : self._between.start]) - slope**2
+        freedom = np.maximum(design.freedom - n_missing, 0.0)
+        sums = _Sums(products, total.copy(), freedom, np.zeros((count, len(self._grid))), np.ones(count))
+        fits = self._fit_around_gaps(block, sums) if len(block.missing) else self._fit(sums, slice(None))
+
+        is_testable = (n_missing <= MOST_MISSING * n) & (sums.kept_information > LEAST_INFORMATION)
+        information = np.where(is_testable, fits.information * sums.kept_information, np.nan)
+        return Estimates(
+            mean=block.means,
+            n_samples=n - n_missing.astype(float),
+            total=total,
+            unexplained=unexplained,
+            effect=fits.slope / design.length,
+            variance=fits.variance,
+            leverage=1 / (information * design.length**2),
+            freedom=fits.freedom,
+            icc=fits.ratio / (1 + fits.ratio),
+        ).as_table()
+
+    def _fit(self, sums: _Sums, rows: Ints | slice) -> _Fits:
+        products, total, freedom = sums.products[rows], sums.total[rows], sums.freedom[rows]
+        between = products[:, self._between]
+        within = total - squared_lengths(products[:, :-1])
+        cross = products[:, -1:] + between @ self._cross_weights
+        slopes = cross / self._information
+        residuals = within[:, None] + np.square(between) @ self._square_weights - cross * slopes
+        least = np.maximum(LEAST_RESIDUAL_SHARE * total, np.finfo(np.float32).tiny)
+        log_residuals = np.log(np.maximum(residuals, least[:, None]))
+        deviances = freedom[:, None] * log_residuals + self._log_determinant - sums.lost_determinant[rows]
+
+        optimum = _Optimum(deviances)
+        log_residual, residual_trend = optimum.read(log_residuals)
+        log_information, information_trend = optimum.read(np.broadcast_to(np.log(self._information), deviances.shape))
+        # Satterthwaite: the effect's variance is uncertain through σ², and through λ unless that is at its boundary.
+        through_sigma = 1 / np.maximum(freedom, 1)
+        through_ratio = np.where(optimum.place > 0, (residual_trend - information_trend) ** 2 / optimum.curvature, 0)
+        return _Fits(
+            ratio=np.expm1(_GRID_STEP * optimum.place) / self._largest,
+            slope=optimum.read(slopes)[0],
+            variance=np.exp(log_residual) * through_sigma,
+            information=np.exp(log_information),
+            freedom=np.minimum(np.maximum(1 / (through_sigma + through_ratio), 1), freedom),
+        )
+
+    def _fit_around_gaps(self, block: Block, sums: _Sums) -> _Fits:
+        n = self._design.n_samples
+        batches = list(gaps_in(block, self._columns.shape[1], most=int(MOST_MISSING * n)))
+        for gaps in batches:
+            sums.lost_determinant[gaps.rows] = self._lost_determinant(gaps)
+        fits = self._fit(sums, slice(None))
+        fills = [np.zeros(gaps.samples.shape) for gaps in batches]
+        for done in range(_MOST_ROUNDS):
+            waiting = [at for at, gaps in enumerate(batches) if gaps.width > done * _MISSING_SHARE_PER_ROUND * n]
+            if not waiting:
+                break
+            for at in waiting:
+                self._improve_fills(batches[at], fills[at], sums, fits.ratio[batches[at].rows])
+            rows = np.concatenate([batches[at].rows for at in waiting])
+            for name, values in vars(self._fit(sums, rows)).items():
+                getattr(fits, name)[rows] = values
+        return fits
+
+    def _lost_determinant(self, gaps: Gaps) -> Floats:
+        """Each gap makes its subject one smaller than the subject's earlier gaps left it."""
+        subjects = self._subject_of[gaps.samples]
+        n_earlier = np.tril(subjects[:, :, None] == subjects[:, None, :], -1).sum(axis=2)
+        sizes = np.maximum(self._subject_size[gaps.samples] - n_earlier, 0)
+        return np.asarray(self._loss_at_size[sizes].sum(axis=1))
+
+    def _improve_fills(self, gaps: Gaps, fills: Floats, sums: _Sums, ratios: Floats) -> None:
+        """P = I − Q Qᵀ − E diag(1 − shrinkage) Eᵀ is the precision beyond the covariates. This needs it at the gaps."""
+        rows, columns = gaps.rows, self._columns[gaps.samples]
+        products, shrinkage = sums.products[rows], self._shrinkage(ratios)
+        removed = np.ones(products.shape, np.float32)
+        removed[:, self._between], removed[:, -1] = 1 - shrinkage, 0
+        outcome = np.zeros(products.shape, np.float32)  # P u, as a combination of the columns
+        outcome[:, self._between], outcome[:, -1] = shrinkage * self._outcome_between, 1
+
+        among_gaps = (1 + _RIDGE) * np.eye(gaps.width) - (columns * removed[:, None, :]) @ columns.mT
+        links = (columns @ np.stack([outcome, -removed * products], axis=2)).astype(float)
+        links[:, :, 1] += fills
+        solved = np.linalg.solve(among_gaps, links)
+        lost = np.einsum("ij,ijk->ik", links[:, :, 0], solved)
+
+        whole_information = self._outcome_within + shrinkage @ self._outcome_between**2
+        information = np.maximum(whole_information - lost[:, 0], 0.1 * LEAST_INFORMATION * whole_information)
+        slope = (np.einsum("ij,ij->i", outcome, products) - lost[:, 1]) / information
+        change = slope[:, None] * solved[:, :, 0] - solved[:, :, 1]
+
+        sums.kept_information[rows] = information / whole_information
+        sums.total[rows] += np.einsum("ij,ij->i", change, 2 * fills + change)
+        sums.products[rows] = products + (change[:, None, :].astype(np.float32) @ columns)[:, 0]
+        fills += change
+
+
+class _Optimum:
+    """The lowest point of each row's curve, between the points of the grid. Its unit is the grid's step."""
+
+    def __init__(self, curves: Floats) -> None:
+        self._nearest = curves[:, 1:-1].argmin(axis=1) + 1
+        _, trend, curvature = self._parabola(curves)
+        self.curvature = np.maximum(curvature, 1e-9)
+        zero_at = self._nearest - 1
+        self._offset = np.clip(-trend / self.curvature, -np.minimum(zero_at, 1), 1)
+        self.place = zero_at + self._offset
+        """From λ = 0."""
+
+    def _parabola(self, curves: Floats) -> tuple[Floats, Floats, Floats]:
+        before, at, after = np.take_along_axis(curves, self._nearest[:, None] + [-1, 0, 1], axis=1).T
+        return at, (after - before) / 2, after - 2 * at + before
+
+    def read(self, curves: Floats) -> tuple[Floats, Floats]:
+        """Other curves' values and slopes at the optimum."""
+        value, trend, curvature = self._parabola(curves)
+        return value + self._offset * (trend + self._offset * curvature / 2), trend + self._offset * curvature

@@ -1,0 +1,57 @@
+"""From effects and their standard errors to p-values, false discovery rates and inflation."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from solar_cli.arrays import Floats
+from solar_cli.parallel import ordered_map, usable_cores
+
+FDR_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Tested:
+    effect: Floats
+    se: Floats
+    p_value: Floats
+    fdr: Floats
+    inflation: float
+    """λ: the median χ² over what chance gives, before any deflation."""
+
+    @property
+    def n_hits(self) -> int:
+        return int((self.fdr < FDR_LEVEL).sum())
+
+
+def two_sided(statistics: Floats, freedom: Floats) -> Floats:
+    def part(rows: slice) -> Floats:
+        return np.asarray(2 * stdtr(freedom[rows], -np.abs(statistics[rows])))
+
+    parts = [slice(start, start + 65_536) for start in range(0, len(statistics), 65_536)]
+    p_values = np.concatenate(list(ordered_map(part, parts, min(usable_cores(), len(parts)))))
+    return np.maximum(p_values, np.finfo(float).tiny)
+
+
+def false_discovery_rates(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg's. SciPy has them too, in a module that takes longer to load than an array to test."""
+    order = np.argsort(p_values)[::-1]
+    rates = np.empty(len(p_values))
+    rates[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
+    return rates
+
+
+def inflation_of(p_values: Floats) -> float:
+    return float((ndtri(np.median(p_values) / 2) / ndtri(0.25)) ** 2)
+
+
+def significance(effect: Floats, se: Floats, freedom: Floats, *, deflate: bool) -> Tested:
+    """With ``deflate``, an inflation above 1 widens the standard errors until it is gone."""
+    p_values = two_sided(effect / se, freedom)
+    inflation = inflation_of(p_values)
+    if deflate and inflation > 1:
+        se = se * sqrt(inflation)
+        p_values = two_sided(effect / se, freedom)
+    return Tested(effect, se, p_values, false_discovery_rates(p_values), inflation)
