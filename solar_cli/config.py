@@ -19,13 +19,14 @@ Kind = TypeVar("Kind", bound=Settings)
 
 _PATH_KEYS = ("files", "samples", "annotation", "gene_sets", "cells", "exclude")
 _NOT_PATHS = {"cells": ("blood",), "exclude": analysis.EXCLUDE_WORDS}
-_TABLES = ("fetch", "import", "clocks", "fit", "rank_cpgs", "enrich", "bootstrap", "validate", "compare")
+_TABLES = ("fetch", "import", "clocks", "ewas", "fit", "rank_cpgs", "enrich", "bootstrap", "validate", "compare")
 
 
 @dataclass(frozen=True)
 class Pipeline:
     data: FetchSettings | ImportSettings | None
     clocks: analysis.ClockSettings
+    ewas: list[analysis.EwasSettings]
     fits: list[analysis.FitSettings]
     ranking: analysis.RankSettings
     enrich: analysis.EnrichSettings
@@ -107,7 +108,7 @@ def read_pipeline(path: Path, assignments: Sequence[str] = ()) -> Pipeline:
 
     def each(kind: type[Kind], name: str) -> list[Kind]:
         tables = content.get(name, {})
-        tables = tables if isinstance(tables, list) and name in ("fit", "compare") else [tables]
+        tables = tables if isinstance(tables, list) and name in ("ewas", "fit", "compare") else [tables]
         return [build(kind, table, f"[{name}] of {path}", path.parent, overrides.get(name)) for table in tables]
 
     def if_present(kind: type[Kind], name: str) -> list[Kind]:
@@ -118,13 +119,16 @@ def read_pipeline(path: Path, assignments: Sequence[str] = ()) -> Pipeline:
         *if_present(ImportSettings, "import"),
     ]
     fits = if_present(analysis.FitSettings, "fit")
-    if not all(fit.outcome for fit in fits):
-        raise UsageError(f'Every [[fit]] of {path} needs an outcome, as in outcome = "horvath".')
+    ewas = if_present(analysis.EwasSettings, "ewas")
+    for name, outcomes in (("fit", [one.outcome for one in fits]), ("ewas", [one.outcome for one in ewas])):
+        if not all(outcomes):
+            raise UsageError(f'Every [[{name}]] of {path} needs an outcome, as in outcome = "horvath".')
     if not isinstance(content.get("study", ""), str):
         raise UsageError(f'study in {path} must be a folder, as in study = "my-study".')
     return Pipeline(
         data=next(iter(data), None),
         clocks=each(analysis.ClockSettings, "clocks")[0],
+        ewas=ewas,
         fits=fits,
         ranking=each(analysis.RankSettings, "rank_cpgs")[0],
         enrich=each(analysis.EnrichSettings, "enrich")[0],

@@ -19,7 +19,7 @@ from tests.support.cohorts import low_rank
 ROOT = Path(__file__).parent.parent
 SCIENCE = ["engine", "samples", "clocks", "enrichment", "methods", "checks", "association"]
 LAYERS = [
-    *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources"),
+    *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources", "masks"),
     *SCIENCE,
     *("settings", "simulation", "formats", "results", "estimator", "model", "study", "geo"),
     *("importing", "report", "config", "stages", "cli", "__main__"),

@@ -38,6 +38,10 @@ class Design:
         """What is left for the noise."""
         return self.n_samples - self.basis.shape[1] - 1
 
+    def outcome_r2(self, outcome: Floats) -> float:
+        """How much of the outcome the covariates explain, adjusted for their number."""
+        return float(1 - self.length**2 / (self.freedom + 1) / outcome.var(ddof=1))
+
     def with_direction(self) -> Floats:
         return np.column_stack([self.basis, self.direction])
 

@@ -36,7 +36,6 @@ class HiddenFactors:
     """F, samples × factors."""
     outcome_r2: float
     """How much of the outcome, after the covariates, they explain."""
-    is_at_cap: bool
 
 
 def factor_cap(design: Design, n_cpgs: int) -> int:
@@ -80,7 +79,7 @@ def find_factors(
     design = Design.spanning(whitening.apply(outcome[:, None])[:, 0], whitening.apply(with_intercept(covariates)))
     cap = factor_cap(design, len(view.cpgs)) if count is None else count
     if cap == 0:
-        return HiddenFactors(np.empty((len(outcome), 0)), 0.0, is_at_cap=False)
+        return HiddenFactors(np.empty((len(outcome), 0)), 0.0)
     gram = whitening.apply(whitening.apply(compute_gram(scaled, view, compute, advance).matrix).T)
     removed = design.with_direction()
     gram -= removed @ (removed.T @ gram)
@@ -95,7 +94,7 @@ def find_factors(
     link = _robust_regression(table[:, 1:].astype(float), table[:, 0].astype(float))
     scores = whitening.undo(components + np.outer(design.direction, link))
     strength = float(link @ link)
-    return HiddenFactors(scores, strength / (1 + strength), is_at_cap=components.shape[1] == cap)
+    return HiddenFactors(scores, strength / (1 + strength))
 
 
 def _count_above_the_noise(eigenvalues: Floats, trace: float, n: int, p: int) -> int:

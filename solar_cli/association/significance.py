@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 from solar_cli.parallel import ordered_map, usable_cores
 
 FDR_LEVEL = 0.05
@@ -24,6 +24,14 @@ class Tested:
     @property
     def n_hits(self) -> int:
         return int((self.fdr < FDR_LEVEL).sum())
+
+    def in_order(self, rows: Ints) -> Ints:
+        """By p-value, and where that underflows by the statistic."""
+        return rows[np.lexsort((-np.abs(self.effect[rows] / self.se[rows]), self.p_value[rows]))]
+
+    def best_rows(self, count: int) -> Ints:
+        last = min(count, len(self.p_value)) - 1
+        return self.in_order(np.flatnonzero(self.p_value <= np.partition(self.p_value, last)[last]))[:count]
 
 
 def two_sided(statistics: Floats, freedom: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The main chain: clocks, fit, rank-cpgs, enrich and report."""
+"""The main chain: clocks, fit, rank-cpgs, enrich, ewas and report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,14 +11,33 @@ from solar_cli.errors import UsageError
 from solar_cli.methods.parameters import RankRule, Solver
 from solar_cli.methods.registry import METHODS
 from solar_cli.settings import analysis
-from solar_cli.settings.analysis import ClockSettings, EnrichSettings, FitSettings, RankSettings
+from solar_cli.settings.analysis import (
+    ClockSettings,
+    EnrichSettings,
+    EwasSettings,
+    FitSettings,
+    HitEnrichSettings,
+    RankSettings,
+)
 from solar_cli.speech import default_study
 
 _RANK, _SOLVER, _LIST = "Rank", "Solver", "A list of CpGs, with no study"
 
 Adjust = Annotated[
-    list[str] | None, Option(metavar="COLUMNS", help="Regress out sample columns, or age, sex, slide, position, cells.")
+    list[str] | None,
+    Option(metavar="COLUMNS", help="Sample columns, or age, sex, slide, position, cells. COLUMN:spline for a curve."),
 ]
+Outcome = Annotated[
+    str | None, Option(metavar="NAME", help="A clock (meaning its residual), or a numeric or two-level sample column.")
+]
+Reference = Annotated[
+    str | None, Option(metavar="LEVEL", help="Of a two-level outcome. Default: the controls, or the first by name.")
+]
+Exclude = Annotated[
+    list[str] | None,
+    Option(metavar="A,B", help="Leave out sex (X and Y), clock (its CpGs), masked (unreliable probes), or a file's."),
+]
+Name = Annotated[str | None, Option("--name", metavar="NAME", help="The result's name. Default: the outcome.")]
 
 
 def clocks(
@@ -29,6 +48,9 @@ def clocks(
     missing_cpgs: Annotated[
         analysis.MissingCpgs, Option(help="Drop a clock's absent CpGs, as the paper did, or use reference medians.")
     ] = ClockSettings.missing_cpgs,
+    age_model: Annotated[
+        analysis.AgeModel, Option(help="A straight line in age, as in the paper; a mean for each age; or a curve.")
+    ] = ClockSettings.age_model,
     adjust: Adjust = None,
     cells: Annotated[
         str | None, Option(metavar="blood|FILE", help="Also estimate cell fractions, from this reference.")
@@ -43,19 +65,16 @@ def clocks(
 
 
 def fit(
-    outcome: Annotated[
-        str | None, Option(metavar="NAME", help="A clock (meaning its residual) or a numeric sample column.")
-    ] = None,
+    outcome: Outcome = None,
     method: Annotated[
         str, Option(metavar="|".join(METHODS), help="The paper's fit, or one whose factors follow the outcome.")
     ] = FitSettings.method,
     adjust: Adjust = None,
-    exclude: Annotated[
-        list[str] | None, Option(metavar="sex,clock,FILE", help="Leave out X and Y, the clock's CpGs, or a list.")
-    ] = None,
+    exclude: Exclude = None,
+    reference: Reference = None,
     standardize: Annotated[bool, Option("--standardize", help="Scale every CpG to unit variance.")] = False,
     alpha: Annotated[float, Option(help="The outcome's weight in a guided fit.")] = FitSettings.alpha,
-    name: Annotated[str | None, Option("--name", metavar="NAME", help="The fit's name. Default: the outcome.")] = None,
+    name: Name = None,
     rank: Annotated[int | None, Option(help="Fix the number of factors.", rich_help_panel=_RANK)] = None,
     max_rank: Annotated[
         int, Option(help="The most factors to consider.", rich_help_panel=_RANK)
@@ -86,6 +105,29 @@ def fit(
     run_stage(study, stage.fit, settings, scheduler)
 
 
+def ewas(
+    outcome: Outcome = None,
+    adjust: Adjust = None,
+    exclude: Exclude = None,
+    reference: Reference = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN|none", help="The subject. Default: a column that looks like one.")
+    ] = None,
+    factors: Annotated[
+        str, Option(metavar="auto|N", help="How many hidden factors; 0 for the plain test alone.")
+    ] = "auto",
+    scale: Annotated[analysis.Scale, Option(help="Test betas or M-values.")] = EwasSettings.scale,
+    name: Name = None,
+    scheduler: SchedulerOption = None,
+    study: StudyOption = None,
+) -> None:
+    """Test every CpG against an outcome: effects, p-values and false discovery rates."""
+    settings = settings_from(EwasSettings, locals() | {"factors": int(factors) if factors.isdecimal() else factors})
+    from solar_cli.stages import ewas as stage
+
+    run_stage(study, stage.ewas, settings, scheduler)
+
+
 def rank_cpgs(
     top: Annotated[int, Option(help="How many CpGs to list.")] = RankSettings.top,
     fit: FitOption = None,
@@ -100,7 +142,8 @@ def rank_cpgs(
 
 def enrich(
     top: Annotated[
-        int | None, Option(help=f"How many top CpGs to test. Default: {EnrichSettings.top}, or all of --cpgs.")
+        int | None,
+        Option(help=f"How many top CpGs to test. Default: {EnrichSettings.top}, or all of --ewas or --cpgs."),
     ] = None,
     ontology: Annotated[analysis.Ontology, Option(help="The branch of GO.")] = EnrichSettings.ontology,
     gene_sets: Annotated[Path | None, Option(metavar="FILE.gmt", help="Your own gene sets, in place of GO.")] = None,
@@ -120,16 +163,24 @@ def enrich(
         Path | None, Option(metavar="FILE", help="Where to write; with a study, a copy.", rich_help_panel=_LIST)
     ] = None,
     fit: FitOption = None,
+    ewas: Annotated[str | None, Option(metavar="NAME", help="Test this EWAS's hits, in place of a fit's top.")] = None,
+    plain: Annotated[bool, Option("--plain", help="With --ewas, take the hits of the plain test.")] = False,
     study: StudyOption = None,
 ) -> None:
-    """Test the top CpGs for GO terms, with and without correcting for probes per gene."""
-    settings = settings_from(EnrichSettings, locals())
-    if (cpgs or annotation) and (fit or not (cpgs and annotation and out)):
-        raise UsageError("A list of your own needs --cpgs, --annotation and --out together, and no --fit.")
+    """Test top CpGs or hits for GO terms, with and without correcting for probes per gene."""
+    settings, for_hits = settings_from(EnrichSettings, locals()), settings_from(HitEnrichSettings, locals())
+    if (cpgs or annotation) and (fit or ewas or not (cpgs and annotation and out)):
+        raise UsageError("A list of your own needs --cpgs, --annotation and --out together, and no --fit or --ewas.")
+    if fit and ewas:
+        raise UsageError("Give --fit or --ewas, not both.")
+    if ewas is None:
+        for_hits.refuse(("plain",), "without --ewas")
     from solar_cli.stages import enrich as stage
 
     if cpgs and annotation and out:
         Terminal(default_study()).show(stage.enrich_list(cpgs, annotation, out, settings, top))
+    elif ewas is not None:
+        run_stage(study, stage.enrich_hits, ewas, for_hits, out)
     else:
         run_stage(study, stage.enrich_fit, fit, settings, out)
 

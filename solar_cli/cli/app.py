@@ -28,6 +28,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         analysis.fit,
         analysis.rank_cpgs,
         analysis.enrich,
+        analysis.ewas,
         analysis.report,
     ),
     "Testing a fit": (checking.validate, checking.bootstrap, checking.audit, checking.compare, checking.predict),

@@ -4,6 +4,10 @@ import csv
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # A leading apostrophe disarms a formula. Text that already looks disarmed gets one more, so the rule can be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
@@ -22,6 +26,21 @@ def _cell(value: object) -> object:
     if isinstance(value, str):
         return disarm(value)
     return "" if value is None or value != value else value
+
+
+def write_arrow_table(path: Path, table: "pa.Table") -> None:
+    """As ``write_rows``, for hundreds of thousands of rows. The titles are ours."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.csv
+
+    for place, column in enumerate(table.columns):
+        if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column, "^[^0-9A-Za-z]")).as_py():
+            disarmed = pa.array([disarm(text or "") for text in column.to_pylist()])
+            table = table.set_column(place, table.column_names[place], disarmed)
+    with path.open("wb") as file:
+        file.write(",".join(table.column_names).encode() + b"\n")
+        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 
 
 def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -13,34 +13,15 @@ from solar_cli.arrays import Floats
 from solar_cli.checks.validation import find_predictor
 from solar_cli.report import style
 from solar_cli.report.charts import Chart
+from solar_cli.report.genome import manhattan, unplaced_note
 from solar_cli.report.results import FitResults
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.phrases import shortened
 from solar_cli.results.validation import TestedAccuracy
 
 TOP_SHOWN = 15
-CHROMOSOMES = (*map(str, range(1, 23)), "X", "Y")
 _TERMS_SHOWN = 10
 _LEVEL = 0.05
-
-
-def genome_points(chromosomes: np.ndarray, positions: Floats, importance: Floats) -> pd.DataFrame:
-    """One point for each spot that the Manhattan plot can show, which a million CpGs would only overprint.
-
-    ``chromosomes`` holds places in ``CHROMOSOMES``, or -1.
-    """
-    placed = (chromosomes >= 0) & np.isfinite(positions)
-    chromosomes, positions, importance = chromosomes[placed], positions[placed], importance[placed]
-    lengths = np.zeros(len(CHROMOSOMES))
-    np.maximum.at(lengths, chromosomes, positions)
-    lengths += 0.004 * lengths.sum() * (lengths > 0)
-    x = ((np.cumsum(lengths) - lengths)[chromosomes] + positions) / max(lengths.sum(), 1)
-    spots = np.full(1001 * 201, -1)
-    spots[(1000 * x).astype(int) * 201 + (200 * importance).astype(int)] = np.arange(len(x))
-    kept = spots[spots >= 0]
-    table = pd.DataFrame({"chromosome": chromosomes[kept], "x": x[kept], "importance": importance[kept]})
-    table.attrs["unplaced"] = int((~placed).sum())
-    return table
 
 
 def _top_cpgs(figure: Figure, top: pd.DataFrame, column: str, label: str) -> None:
@@ -71,19 +52,6 @@ def _loadings(figure: Figure, table: pd.DataFrame) -> None:
     style.heat_map(figure, table.to_numpy(), rows, "Loading", cmap="RdBu_r", vmin=-limit, vmax=limit).set_ylabel("CpG")
 
 
-def _manhattan(figure: Figure, table: pd.DataFrame, label: str) -> None:
-    axes = figure.add_subplot(xlabel="Chromosome", ylabel=label, xlim=(-0.005, 1.005), ylim=(0, 1.05))
-    ticks: dict[float, str] = {}
-    for order, (place, own) in enumerate(table.groupby("chromosome")):
-        name = CHROMOSOMES[int(str(place))]
-        colour = (style.ORANGE if name == "X" else style.RED) if name in "XY" else (style.BLUE, style.SKY)[order % 2]
-        axes.plot(own["x"], own["importance"], "o", ms=2.4, mew=0, color=colour, rasterized=True)
-        middle = (own["x"].min() + own["x"].max()) / 2
-        if middle - max(ticks, default=-1) > (0.012 if name in "XY" else 0.021):
-            ticks[middle] = name
-    axes.set_xticks(list(ticks), list(ticks.values()), size=8.5)
-
-
 def cpg_charts(fit: FitResults) -> Iterator[Chart]:
     cpgs, score = fit.tables.get("cpgs"), fit.summary.fitted_by.score
     if cpgs is None or cpgs.empty:
@@ -100,19 +68,9 @@ def cpg_charts(fit: FitResults) -> Iterator[Chart]:
             "top_loadings", f"Loadings of the top {len(loadings)} CpGs", caption, partial(_loadings, table=loadings)
         )
     if (genome := fit.tables.get("genome")) is not None and len(genome):
-        unplaced = (
-            f" {genome.attrs['unplaced']:,} CpGs with no known position are left out."
-            if genome.attrs["unplaced"]
-            else ""
-        )
-        draw = partial(_manhattan, table=genome, label=label)
-        yield Chart(
-            "manhattan",
-            "Importance along the genome",
-            f"Every analysed CpG, at its place.{unplaced}",
-            draw,
-            style.WIDE,
-        )
+        caption = f"Every analysed CpG, at its place.{unplaced_note(genome)}"
+        draw = partial(manhattan, table=genome, label=label)
+        yield Chart("manhattan", "Importance along the genome", caption, draw, style.WIDE)
 
 
 def _minus_log(p_values: pd.Series) -> Floats:

@@ -19,7 +19,7 @@ from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.phrases import shortened
 
 _MOST_FACTORS = len(style.COLOURS)
-_MOST_COVARIATES = 14
+_MOST_COVARIATES, _MOST_AUDITED = 14, 16
 
 
 def _strengths(figure: Figure, factors: pd.DataFrame) -> None:
@@ -145,11 +145,10 @@ def _audit(figure: Figure, table: pd.DataFrame) -> None:
     )
 
 
-def audit_charts(fit: FitResults) -> Iterator[Chart]:
-    audit = fit.tables.get("audit")
+def audit_charts(audit: pd.DataFrame | None) -> Iterator[Chart]:
     if audit is None or audit.empty:
         return
-    table = audit.pivot_table("r2", "covariate", "factor")
+    table = audit.pivot_table("r2", "covariate", "factor").iloc[:, :_MOST_AUDITED]
     strongest = table.loc[table.max(axis=1).sort_values(ascending=False).index[:_MOST_COVARIATES]]
     top = audit.loc[audit["r2"].idxmax()]
     caption = (
@@ -159,6 +158,8 @@ def audit_charts(fit: FitResults) -> Iterator[Chart]:
     some = (
         f" The strongest {len(strongest)} of {len(table)} covariates are shown." if len(strongest) < len(table) else ""
     )
+    if audit["factor"].max() > _MOST_AUDITED:
+        some += f" The first {_MOST_AUDITED} factors are shown."
     yield Chart("audit", "What else the factors follow", caption + some, partial(_audit, table=strongest))
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.checks.validation import Accuracy
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.errors import counted
-from solar_cli.report.results import FitResults, Progress, Results
+from solar_cli.report.results import EwasResults, FitResults, Progress, Results
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import SHRUNK_BELOW, rounded
@@ -48,6 +49,17 @@ def fit_findings(fit: FitResults) -> Iterator[str]:
         yield marked(f"The top CpG is {with_gene(cpgs['cpg'].iloc[0], cpgs['genes'].iloc[0])}.", fit.ranking)
     if fit.enrichment.result and (terms_table := fit.tables.get("enrichment")) is not None and len(terms_table):
         yield marked(enriched_terms(fit.enrichment.result, terms_table), fit.enrichment)
+
+
+def ewas_findings(ewas: EwasResults) -> Iterator[str]:
+    summary = ewas.summary
+    yield marked(f"{summary.counts()} {summary.verdict()}", ewas.ewas)
+    top = summary.leaders[0]
+    effect, fdr = (top.effect_plain, top.fdr_plain) if ewas.leading_suffix else (top.effect, top.fdr)
+    if fdr < FDR_LEVEL:
+        yield f"The top CpG is {with_gene(top.cpg, top.genes)}: {effect:+.3g} {summary.unit} (FDR {fdr:.2g})."
+    if ewas.enrichment.result and len(terms := ewas.tables.get("enrichment", pd.DataFrame())):
+        yield marked(enriched_terms(ewas.enrichment.result, terms), ewas.enrichment)
 
 
 def with_gene(cpg: str, genes: str) -> str:
@@ -103,6 +115,7 @@ def all_warnings(results: Results) -> dict[str, list[str]]:
         return list(dict.fromkeys(stale + [text for step in steps for text in step.warnings]))
 
     groups = {"Data and clocks": of(results.steps)}
+    groups |= {f"EWAS “{ewas.name}”": of(ewas.steps) for ewas in results.ewas}
     groups |= {f"Fit “{fit.name}”": of(fit.steps) for fit in results.fits}
     groups["Comparisons"] = of(results.comparisons)
     return {title: texts for title, texts in groups.items() if texts}

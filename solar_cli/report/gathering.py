@@ -2,21 +2,19 @@
 
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from solar_cli.arrays import Floats, Ints
 from solar_cli.errors import SolarError, listing
 from solar_cli.methods.ranking import top_rows
-from solar_cli.report.cpg_charts import CHROMOSOMES, TOP_SHOWN, genome_points
-from solar_cli.report.results import FitResults, Progress, Results, Step
+from solar_cli.report.cpg_charts import TOP_SHOWN
+from solar_cli.report.genome import Places, genome_points, places_of
+from solar_cli.report.results import EwasResults, FitResults, Leaders, Progress, Results, Step
 from solar_cli.results.audit import AuditResult
 from solar_cli.results.bootstrap import BootstrapResult
 from solar_cli.results.clocks import CellsResult, ClocksResult
 from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.ewas import EwasResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
@@ -25,18 +23,18 @@ from solar_cli.settings import analysis
 from solar_cli.settings.data import ReadingSettings
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import load_annotation
+from solar_cli.study.cohort_file import read_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.model_file import read_model
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_ewas import SavedEwas, every_ewas
 from solar_cli.study.saved_fit import fit_names
-from solar_cli.study.states import StageState, first_fit_state, fit_states, side_states, stage_state
+from solar_cli.study.states import StageState, ewas_states, first_state, fit_states, side_states, stage_state
 from solar_cli.study.store import Store
 from solar_cli.study.tables import read_table
 
 Found = TypeVar("Found")
 Chosen = TypeVar("Chosen")
-Places = tuple[Ints, Floats]
-"""Each CpG's place in ``CHROMOSOMES``, or -1, and its position."""
 
 # A study of release 0.1 has only the tables that its user may have cut and sorted. So each table lists the columns
 # that the report cannot do without, and a ranked one the columns that restore its order.
@@ -51,6 +49,7 @@ _NEEDED = {
     "enrichment": "term_id term overlap p_value fdr p_value_corrected fdr_corrected",
     "bootstrap_cpgs": "cpg stability",
 }
+_LEADERS_DRAWN = 5
 _ORDER = {"cpgs": ["rank"], "enrichment": ["p_value", "term_id"], "factors": ["factor"]}
 
 
@@ -115,12 +114,31 @@ def _fit_results(study: Study, name: str, places: Places | None) -> FitResults:
     )
 
 
+def _ewas_results(ewas: SavedEwas, store: Store) -> EwasResults:
+    study, summary = ewas.study, ewas.result
+    own_state, enrich_state = ewas_states(study, ewas.name)
+    step = _step(own_state, EwasResult, analysis.EwasSettings)
+    enrichment = _step(enrich_state, EnrichmentResult, analysis.HitEnrichSettings)
+    leaders = None
+    if study.has(ewas.file(layout.COHORT)) and ewas.record.inputs[layout.STORE] == study.fingerprint(layout.STORE):
+        cohort = read_cohort(study.path(ewas.file(layout.COHORT)))
+        betas = store.betas_of([one.cpg for one in summary.leaders[:_LEADERS_DRAWN]])
+        leaders = Leaders(cohort.outcome.values, betas[:, cohort.rows])
+    return EwasResults(
+        summary=summary,
+        ewas=step,
+        enrichment=enrichment,
+        cpgs=ewas.table() if study.has(ewas.file(layout.EWAS_RESULTS)) else None,
+        leaders=leaders,
+        tables=_tables(study, f"{layout.EWAS}/{ewas.name}", audit=step, enrichment=enrichment),
+    )
+
+
 def _places(study: Study) -> Places | None:
     if not study.has(layout.ANNOTATION):
         return None
     annotation = load_annotation(study.path(layout.ANNOTATION), ["chromosome", "position"])
-    chromosomes = pc.index_in(annotation["chromosome"], value_set=pa.array(CHROMOSOMES)).fill_null(-1)
-    return np.array(chromosomes), np.array(annotation["position"].cast(pa.float64()))
+    return places_of(annotation["chromosome"], annotation["position"])
 
 
 def gather_results(study: Study) -> Results:
@@ -142,6 +160,7 @@ def gather_results(study: Study) -> Results:
         ages=pd.Series(SampleData(study, store).ages(), store.samples),
         tables=_tables(study, ".", sample_quality=data, clocks=clocks, cells=cells),
         fits=[_fit_results(study, name, places) for name in reversed(fit_names(study))],
-        first_fit_command=first_fit_state(study).first_command,
+        ewas=[_ewas_results(ewas, store) for ewas in reversed(every_ewas(study))],
+        first_commands={verb: first_state(study, verb).first_command for verb in ("fit", "ewas")},
         comparisons=[_step(state, ComparisonResult, analysis.CompareSettings) for state in comparisons],
     )

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.errors import counted
-from solar_cli.report.results import FitResults, Progress, Results
+from solar_cli.report.results import EwasResults, FitResults, Progress, Results
 from solar_cli.results.bootstrap import resampled_unit
+from solar_cli.results.clocks import AGE_TERMS
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.phrases import percent
-from solar_cli.settings.analysis import EnrichSettings
+from solar_cli.settings.analysis import GeneSetSettings
 
 _REFERENCES = {
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289",
@@ -21,13 +22,18 @@ _REFERENCES = {
     "Horvath 2013": "Genome Biology 14:R115",
     "Horvath et al. 2018": "Aging 10:1758",
     "Houseman et al. 2012": "BMC Bioinformatics 13:86",
+    "Kuznetsova et al. 2017": "Journal of Statistical Software 82:13",
     "Levine et al. 2018": "Aging 10:573",
     "Maksimovic et al. 2021": "Genome Biology 22:173",
     "McEwen et al. 2019": "PNAS, doi:10.1073/pnas.1820843116",
+    "Peters et al. 2024": "BMC Genomics 25:251",
     "Phipson et al. 2016": "Bioinformatics 32:286",
     "Reinius et al. 2012": "PLoS ONE 7:e41361",
     "Salas et al. 2018": "Genome Biology 19:64",
+    "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
     "Triche et al. 2013": "Nucleic Acids Research 41:e90",
+    "Wang et al. 2017": "Annals of Statistics 45:1863",
+    "Zhou et al. 2017": "Nucleic Acids Research 45:e22",
 }
 _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "gseapy": "GSEApy"}
 
@@ -68,7 +74,7 @@ def _clocks(results: Results) -> Iterator[str]:
             f"and absent CpGs {absent}."
         )
     if any(one.residual_sd is not None for one in used.values()):
-        terms = ", ".join(dict.fromkeys(["age", *settings.adjust]))
+        terms = ", ".join(dict.fromkeys([AGE_TERMS[settings.age_model], *settings.adjust]))
         yield f"Residuals came from least-squares regression of DNAm age on {terms}."
     if cells := results.cells.result:
         yield f"Cell fractions were estimated by constrained least squares (Houseman et al. 2012) on {cells.reference}."
@@ -101,7 +107,7 @@ def _fit(fit: FitResults) -> Iterator[str]:
     yield f"The rank, {summary.rank}, {rules[summary.rank_rule]}{extra}."
 
 
-def enrichment_sentence(cpgs: str, result: EnrichmentResult, settings: EnrichSettings) -> str:
+def enrichment_sentence(cpgs: str, result: EnrichmentResult, settings: GeneSetSettings) -> str:
     sets = f"the gene sets of {settings.gene_sets.name}" if settings.gene_sets else result.collection
     symbols = "as annotated" if settings.keep_symbols else "updated to current symbols"
     return (
@@ -132,6 +138,47 @@ def _later_stages(fit: FitResults) -> Iterator[str]:
         )
 
 
+def _ewas(ewas: EwasResults) -> Iterator[str]:
+    summary = ewas.summary
+    values = "M-value" if summary.scale == "m" else "beta value"
+    adjusted = f", adjusting for {', '.join(summary.covariates)}" if summary.covariates else ""
+    yield (
+        f"In {counted(summary.n_samples, 'sample')}, we regressed the {values} of each of "
+        f"{counted(summary.n_cpgs, 'CpG')} on {summary.outcome_label}{adjusted}."
+    )
+    yield from excluded_sentence(summary.excluded)
+    if grouping := summary.grouping:
+        yield (
+            f"Each CpG had a random intercept for the {grouping.n_subjects:,} levels of {grouping.column}, "
+            "with its own "
+            "variance by REML, and Satterthwaite's degrees of freedom (Kuznetsova et al. 2017)."
+        )
+    else:
+        yield "We used least squares, with variances moderated by empirical Bayes (Smyth 2004)."
+    if summary.n_cpgs_with_gaps:
+        how = ", with an approximate REML estimate for such CpGs" if summary.grouping else ""
+        yield f"Missing values were left out of their CpG's test{how}."
+    if summary.has_two_tests:
+        rule = (
+            "counted by the edge of the noise spectrum"
+            if summary.factors_asked_for is None
+            else "a number fixed in advance"
+        )
+        control = ""
+        if summary.inflation > 1:
+            control = f", and its statistics were scaled to remove an inflation of {summary.inflation:.2f}"
+        yield (
+            f"A second test also adjusted for {counted(summary.n_factors, 'hidden factor')} ({rule}), estimated from "
+            f"the residuals and linked to the outcome by robust regression (after Wang et al. 2017){control}."
+        )
+    yield "CpGs with a false discovery rate under 0.05 (Benjamini and Hochberg 1995) were called hits."
+    if (result := ewas.enrichment.result) and result.hits and result.n_cpgs:
+        test = "plain" if result.hits.are_plain else "second"
+        yield enrichment_sentence(
+            f"{counted(result.n_cpgs, 'hit')} of the {test} test", result, ewas.enrichment.settings
+        )
+
+
 def _software(steps: Sequence[Progress]) -> Iterator[str]:
     def versions(key: str) -> str:
         return "/".join(dict.fromkeys(step.versions[key] for step in steps if step.versions.get(key)))
@@ -156,3 +203,7 @@ def paragraph(results: Results, title: str, sentences: Iterable[str], steps: Seq
 
 def fit_paragraph(results: Results, fit: FitResults) -> Paragraph:
     return paragraph(results, f"For fit “{fit.name}”", [*_fit(fit), *_later_stages(fit)], fit.steps)
+
+
+def ewas_paragraph(results: Results, ewas: EwasResults) -> Paragraph:
+    return paragraph(results, f"For EWAS “{ewas.name}”", _ewas(ewas), ewas.steps)

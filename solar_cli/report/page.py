@@ -7,15 +7,19 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from solar_cli import __version__
 from solar_cli.report import cpg_charts, factor_charts, findings, methods, study_charts
 from solar_cli.report.charts import Chart
+from solar_cli.report.ewas_charts import ewas_charts
 from solar_cli.report.published import beside_the_paper
-from solar_cli.report.results import FitResults, Progress, Results
-from solar_cli.report.tables import Table, clock_table, cpg_table, term_table, validation_table
+from solar_cli.report.results import EwasResults, FitResults, Progress, Results, Step
+from solar_cli.report.tables import Table, clock_table, cpg_table, ewas_table, term_table, validation_table
+from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.speech import naming_study
 
 
@@ -39,29 +43,46 @@ def _named(prefix: str, charts: Iterable[Chart]) -> list[Chart]:
     return [replace(chart, name=f"{prefix}_{chart.name}") for chart in charts]
 
 
+def _made_with(step: Progress) -> str:
+    return "" if step.stale else f"Made with `{step.command}`."
+
+
+def _enrichment_part(prefix: str, folder: str, step: Step[EnrichmentResult, Any], terms: pd.DataFrame | None) -> Part:
+    result, sentences = step.result, []
+    if result and result.hits:
+        sentences.append(result.hits.sentence())
+    if result and result.n_cpgs:
+        sentences.append(f"{result.collection}. {result.mapping()}.")
+    charts = _named(prefix, cpg_charts.enrichment_charts(result, terms))
+    return Part("Enrichment", step, charts, term_table(folder, terms), " ".join(sentences))
+
+
+def _ewas_section(number: int, ewas: EwasResults) -> Section:
+    # No fit's name has an @, so no fit's figure can have the same file name.
+    summary, prefix = ewas.summary, f"ewas@{ewas.name}"
+    text = f"{summary.counts()} {summary.verdict()} {_made_with(ewas.ewas)}"
+    parts = [Part("CpGs", ewas.ewas, _named(prefix, ewas_charts(ewas)), ewas_table(ewas), text)]
+    if summary.n_factors:
+        audits = _named(prefix, factor_charts.audit_charts(ewas.tables.get("audit")))
+        parts.append(Part("Hidden factors", ewas.ewas, audits, text=summary.what_factors_follow()))
+    parts.append(_enrichment_part(prefix, f"ewas/{ewas.name}", ewas.enrichment, ewas.tables.get("enrichment")))
+    return Section(f"ewas-{number}", f"EWAS “{ewas.name}”", parts)
+
+
 def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
     def part(title: str, step: Progress, charts: Iterable[Chart], table: Table | None = None, text: str = "") -> Part:
         return Part(title, step, _named(fit.name, charts), table, text)
 
-    made_with = "" if fit.fit.stale else f"Made with `{fit.fit.command}`."
-    audits = list(factor_charts.audit_charts(fit))
+    support = fit.ranking.result.support if fit.ranking.result else None
+    audits = list(factor_charts.audit_charts(fit.tables.get("audit")))
     no_audit = "" if audits else "The samples have no column to test the factors against."
-    enrichment = fit.enrichment.result
-    mapping = f"{enrichment.collection}. {enrichment.mapping()}." if enrichment else ""
-    terms = fit.tables.get("enrichment")
     parts = [
-        part("Factors", fit.fit, factor_charts.factor_charts(fit, results.ages), text=made_with),
+        part("Factors", fit.fit, factor_charts.factor_charts(fit, results.ages), text=_made_with(fit.fit)),
         part("Audit", fit.audit, audits, text=no_audit),
         part("Held-out accuracy", fit.validation, cpg_charts.validation_charts(fit), validation_table(fit)),
         part("Stability", fit.bootstrap, cpg_charts.bootstrap_charts(fit)),
-        part("CpGs", fit.ranking, cpg_charts.cpg_charts(fit), cpg_table(fit)),
-        part(
-            "Enrichment",
-            fit.enrichment,
-            cpg_charts.enrichment_charts(enrichment, terms),
-            term_table(f"fits/{fit.name}", terms),
-            mapping,
-        ),
+        part("CpGs", fit.ranking, cpg_charts.cpg_charts(fit), cpg_table(fit), support.sentence() if support else ""),
+        _enrichment_part(fit.name, f"fits/{fit.name}", fit.enrichment, fit.tables.get("enrichment")),
     ]
     return Section(f"fit-{number}", f"Fit “{fit.name}”", parts)
 
@@ -83,9 +104,11 @@ def _data_section(results: Results) -> Section:
 def build_sections(results: Results) -> list[Section]:
     clocks = Part("", results.clocks, list(study_charts.clock_charts(results)), clock_table(results))
     sections = [_data_section(results), Section("clocks", "Clocks", [clocks])]
+    sections += [_ewas_section(number, ewas) for number, ewas in enumerate(results.ewas, 1)]
     sections += [_fit_section(number, fit, results) for number, fit in enumerate(results.fits, 1)]
-    if not results.fits:
-        sections.append(Section("fit", "Fit", [Part("", Progress(results.first_fit_command), [])]))
+    for verb, title, found_any in (("fit", "Fit", results.fits), ("ewas", "EWAS", results.ewas)):
+        if not found_any:
+            sections.append(Section(verb, title, [Part("", Progress(results.first_commands[verb]), [])]))
     comparisons = [
         Part(" against ".join(found.fits), step, _named(found.name, factor_charts.comparison_charts(found)))
         for step in results.comparisons
@@ -117,14 +140,15 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
     )
     environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", naming_study(text, root))
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
-    paragraphs = [methods.fit_paragraph(results, fit) for fit in results.fits] or [
-        methods.paragraph(results, "", (), ())
-    ]
+    paragraphs = [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
+    paragraphs += [methods.fit_paragraph(results, fit) for fit in results.fits]
+    paragraphs = paragraphs or [methods.paragraph(results, "", (), ())]
     return environment.get_template("page.html").render(
         results=results,
         sections=sections,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         findings=findings.study_findings(results),
+        ewas_findings=[(ewas.name, findings.ewas_findings(ewas)) for ewas in results.ewas],
         fit_findings=[(fit.name, findings.fit_findings(fit)) for fit in results.fits],
         warnings=findings.all_warnings(results),
         published=beside_the_paper(results),

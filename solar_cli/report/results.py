@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 
+from solar_cli.arrays import Floats
 from solar_cli.results.audit import AuditResult
 from solar_cli.results.bootstrap import BootstrapResult
 from solar_cli.results.clocks import CellsResult, ClockFacts, ClocksResult
 from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.ewas import EwasResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
@@ -63,6 +66,36 @@ class FitResults:
         return [self.audit, self.fit, self.ranking, self.enrichment, self.bootstrap, self.validation]
 
 
+@dataclass(frozen=True)
+class Leaders:
+    outcome: Floats
+    betas: Floats
+    """The top CpGs × samples."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EwasResults:
+    summary: EwasResult
+    ewas: Step[EwasResult, analysis.EwasSettings]
+    enrichment: Step[EnrichmentResult, analysis.HitEnrichSettings]
+    cpgs: pa.Table | None
+    leaders: Leaders | None
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def name(self) -> str:
+        return self.summary.name
+
+    @property
+    def steps(self) -> list[Progress]:
+        return [self.ewas, self.enrichment]
+
+    @property
+    def leading_suffix(self) -> str:
+        """Of the columns of the test that the figures show."""
+        return "_plain" if self.summary.factors_take_the_outcome else ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Results:
     title: str
@@ -77,7 +110,9 @@ class Results:
     tables: dict[str, pd.DataFrame]
     fits: list[FitResults]
     """The latest first."""
-    first_fit_command: str
+    ewas: list[EwasResults]
+    first_commands: dict[str, str]
+    """For fit and ewas, where there is none yet."""
     comparisons: list[Step[ComparisonResult, analysis.CompareSettings]]
 
     @property

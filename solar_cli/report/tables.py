@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solar_cli.checks.validation import find_predictor
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.scoring import LEAST_COVERAGE
 from solar_cli.methods.interface import RIS
-from solar_cli.report.results import FitResults, Results
+from solar_cli.report.results import EwasResults, FitResults, Results
 
 _MOST_CPGS = 1000
 _MOST_TERMS = 500
@@ -87,9 +88,34 @@ def cpg_table(fit: FitResults) -> Table | None:
         "position": ("Position", ".0f"),
         "genes": ("Genes", ""),
         "in_clock": ("In clock", ""),
+        "effect": ("EWAS effect", ".3g"),
+        "fdr": ("EWAS FDR", ".2g"),
         "stability": ("Bootstrap stability", ".2f"),
     }
     return _table(f"CpGs of {fit.name}", data, columns, f"From fits/{fit.name}/cpgs.csv.", is_searchable=True)
+
+
+def ewas_table(ewas: EwasResults) -> Table | None:
+    if ewas.cpgs is None:
+        return None
+    order = np.argsort(ewas.cpgs[f"p_value{ewas.leading_suffix}"].to_numpy(), kind="stable")
+    data = ewas.cpgs.take(order[:_MOST_CPGS]).to_pandas()
+    columns = {
+        "cpg": ("CpG", ""),
+        "chromosome": ("Chr", ""),
+        "position": ("Position", ".0f"),
+        "genes": ("Genes", ""),
+        "mean_beta": ("Mean beta", ".2f"),
+        "icc": ("ICC", ".2f"),
+        "effect": ("Effect", ".3g"),
+        "se": ("SE", ".2g"),
+        "p_value": ("p", ".2g"),
+        "fdr": ("FDR", ".2g"),
+    }
+    if ewas.summary.has_two_tests:
+        columns |= {"effect_plain": ("Plain effect", ".3g"), "fdr_plain": ("Plain FDR", ".2g")}
+    note = f"The top {len(data):,} of {len(ewas.cpgs):,} tested CpGs; ewas/{ewas.name}/results.parquet has them all."
+    return _table(f"CpGs of EWAS {ewas.name}", data, columns, note, is_searchable=True)
 
 
 def term_table(folder: str, data: pd.DataFrame | None) -> Table | None:

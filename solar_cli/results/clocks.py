@@ -11,6 +11,7 @@ from solar_cli.errors import counted, listing
 from solar_cli.results.phrases import ADD_AGES, rounded
 from solar_cli.speech import Line, Note, Result, Table
 
+AGE_TERMS = {"linear": "age", "groups": "age as groups", "spline": "a natural cubic spline in age"}
 _NOTABLE_SHIFT_YEARS = 0.5
 _POOR_MIXTURE = 0.15
 # Only the two multi-tissue clocks are calibrated well enough to judge a unit.
@@ -26,6 +27,8 @@ class ClockFacts:
     mean: float | None = None
     negative: int = 0
     residual_sd: float | None = None
+    share_following_age: float | None = None
+    """Of the residual, where it is notable."""
     shift: float = 0.0
     """What dropping the absent CpGs did to the mean age, in years."""
     thin_samples: list[str] = field(default_factory=list)
@@ -57,6 +60,8 @@ class ClockFacts:
 @dataclass(frozen=True, kw_only=True)
 class ClocksResult(Result):
     clocks: dict[str, ClockFacts]
+    age_model: str = "linear"
+    better_age_model: str = "spline"
     covariates: list[str] = field(default_factory=list)
     """In words, and without age."""
     was_told_to_adjust_for_age: bool = False
@@ -72,8 +77,8 @@ class ClocksResult(Result):
     def facts(self) -> Iterator[Line]:
         if self.was_told_to_adjust_for_age:
             yield Note("A residual is always adjusted for age, so --adjust age adds nothing.")
-        if self.covariates:
-            yield f"Residuals are adjusted for age and {', '.join(self.covariates)}."
+        if self.covariates or self.age_model != "linear":
+            yield f"Residuals are adjusted for {', '.join([AGE_TERMS[self.age_model], *self.covariates])}."
         rows = [
             (
                 name,
@@ -115,6 +120,13 @@ class ClocksResult(Result):
         if self.n_without_residual:
             lacking = "age or covariate" if self.covariates else "age"
             yield f"No residual for {counted(self.n_without_residual, 'sample')} with no {lacking}."
+        curved = {CLOCKS[name].title: one.share_following_age for name, one in self.clocks.items()}
+        if shares := [f"{share:.0%} of {title}'s" for title, share in curved.items() if share]:
+            yield (
+                "DNAm age is not linear in age here, so the residuals still follow it: "
+                f"age explains {listing(shares)}. "
+                f"Whatever changes with age will seem to go with them. Add --age-model {self.better_age_model}."
+            )
         judge = next((name for name in _JUDGES if name in self.clocks and self.clocks[name].computed), None)
         if not (self.unit_is_assumed and judge):
             return

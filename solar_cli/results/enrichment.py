@@ -27,6 +27,21 @@ class Term:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Hits:
+    """Of an EWAS, as the list that was tested."""
+
+    ewas: str
+    count: int
+    are_plain: bool
+    plain_may_be_better: bool
+
+    def sentence(self) -> str:
+        test = "under the plain test" if self.are_plain else "beyond hidden factors"
+        found = f"EWAS '{self.ewas}' has {counted(self.count, 'hit')} {test}"
+        return f"{found}." if self.count else f"{found}, so there is nothing to test for enrichment."
+
+
+@dataclass(frozen=True, kw_only=True)
 class EnrichmentResult(Result):
     collection: str
     n_cpgs: int
@@ -45,6 +60,7 @@ class EnrichmentResult(Result):
     file: str | None = None
     """In the study, if there is one."""
     copy: str | None = None
+    hits: Hits | None = None
 
     @property
     def _is_explained_by_probes(self) -> bool:
@@ -65,6 +81,10 @@ class EnrichmentResult(Result):
         )
 
     def facts(self) -> Iterator[Line]:
+        if self.hits:
+            yield self.hits.sentence()
+        if self.n_cpgs == 0:
+            return
         yield f"{self.collection}: {counted(self.n_terms, 'term')} of {self.sizes[0]}–{self.sizes[1]} genes."
         yield f"{self.mapping()} ({'the genome' if self.is_whole_genome else 'the genes on the analysed CpGs'})."
         if self.leaders:
@@ -73,6 +93,11 @@ class EnrichmentResult(Result):
             yield self.verdict()
 
     def warnings(self) -> Iterator[str]:
+        if self.hits and self.hits.plain_may_be_better and not self.hits.are_plain:
+            yield (
+                "The hidden factors took up most of the outcome, and so most of its hits. "
+                "--plain tests the plain test's."
+            )
         if self.unknown_cpgs:
             count = counted(len(self.unknown_cpgs), "listed CpG")
             yield f"Left out {count} that the annotation lacks: {listing(self.unknown_cpgs)}."

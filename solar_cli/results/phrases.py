@@ -35,6 +35,8 @@ def describe_covariates(covariates: Sequence[Covariate]) -> list[str]:
     def described(one: Covariate) -> str:
         if one.is_cell_fraction:
             return "cell fractions"
+        if one.is_spline:
+            return f"{one.name} (spline)"
         return f"{one.name} (numeric)" if one.levels is None else f"{one.name} ({one.distinct()} levels)"
 
     return list(dict.fromkeys(map(described, covariates)))

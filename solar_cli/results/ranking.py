@@ -23,6 +23,29 @@ class RankedCpg:
     chromosome: str
     genes: str
     in_clock: bool
+    effect: float | None = None
+    fdr: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Support:
+    """What an EWAS of the same outcome says of the top CpGs."""
+
+    ewas: str
+    unit: str
+    n_tested: int
+    n_passing: int
+    n_passing_plain: int | None
+
+    def sentence(self) -> str:
+        plain = (
+            ""
+            if self.n_passing_plain is None
+            else f" beyond hidden factors, and {self.n_passing_plain:,} the plain test"
+        )
+        return (
+            f"EWAS '{self.ewas}' tested {self.n_tested:,} of the listed CpGs: {self.n_passing:,} pass FDR 0.05{plain}."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +59,7 @@ class RankingResult(Result):
     in_clock_at_the_top: int = 0
     has_annotation: bool = True
     leaders: list[RankedCpg] = field(default_factory=list)
+    support: Support | None = None
 
     def facts(self) -> Iterator[Line]:
         yield f"Top CpGs of fit '{self.fit}', by {self.score[0].lower()}{self.score[1:]}:"
@@ -51,9 +75,14 @@ class RankingResult(Result):
         if self.clock:
             columns["in clock"] = ["yes" if one.in_clock else "" for one in self.leaders]
             counts.append(f"{self.in_clock:,} belong to the {CLOCKS[self.clock].title} clock itself")
+        if self.support:
+            columns["effect"] = ["–" if one.effect is None else f"{one.effect:.3g}" for one in self.leaders]
+            columns["FDR"] = ["–" if one.fdr is None else f"{one.fdr:.2g}" for one in self.leaders]
         yield Table(list(columns), list(zip(*columns.values(), strict=True)))
         if counts:
             yield f"Of the top {counted(self.n_cpgs, 'CpG')}, {' and '.join(counts)}."
+        if self.support:
+            yield f"{self.support.sentence()} Effects are {self.support.unit}."
 
     def warnings(self) -> Iterator[str]:
         if not self.has_annotation:

@@ -22,6 +22,8 @@ class Outcome:
     values: Floats
     clock: str | None = None
     """The clock whose residual this is."""
+    levels: tuple[str, str] | None = None
+    """What 0 and 1 stand for, if the column holds words."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,15 @@ class Cohort:
                 f"Column '{subjects.name}' puts every sample in one group. Name the column that tells subjects apart."
             )
         return grouped
+
+    def has_repeats(self) -> bool:
+        return bool(self.groups().max() + 1 < len(self.rows))
+
+    def n_in_smaller_level(self) -> int | None:
+        """How many subjects have the rarer value, if the outcome has just two."""
+        values, groups = self.outcome.values, self.groups()
+        levels = np.unique(values)
+        return min(len(np.unique(groups[values == level])) for level in levels) if len(levels) == 2 else None
 
     def left_out(self, outcome: Outcome) -> tuple[int, int]:
         """How many samples lack the outcome, and how many others a covariate. ``outcome`` has all samples."""

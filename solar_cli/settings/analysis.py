@@ -1,6 +1,6 @@
 """Settings of the stages that follow import."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Literal
 
@@ -12,8 +12,11 @@ from solar_cli.settings.model import ModelSettings
 MissingCpgs = Literal["drop", "reference"]
 Ontology = Literal["bp", "mf", "cc"]
 Universe = Literal["array", "genome"]
+AgeModel = Literal["linear", "groups", "spline"]
+Scale = Literal["beta", "m"]
 
-EXCLUDE_WORDS = ("sex", "clock")
+EXCLUDE_WORDS = ("sex", "clock", "masked", "masked:450k", "masked:epic", "masked:epicv2")
+NO_GROUP = "none"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +25,7 @@ class ClockSettings(Settings):
     missing_cpgs: MissingCpgs = "drop"
     adjust: tuple[str, ...] = ()
     cells: str | None = None
+    age_model: AgeModel = "linear"
 
     def __post_init__(self) -> None:
         self._check_choices()
@@ -34,6 +38,7 @@ class FitSettings(ModelSettings):
     name: str | None = None
     adjust: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
+    reference: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,6 +52,24 @@ class FitSettings(ModelSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EwasSettings(Settings):
+    outcome: str = ""
+    name: str | None = None
+    adjust: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    reference: str | None = None
+    group: str | None = None
+    """Without it, a column that looks like repeated subjects."""
+    factors: int | Literal["auto"] = "auto"
+    scale: Scale = "beta"
+
+    def __post_init__(self) -> None:
+        self._check_choices()
+        is_count = isinstance(self.factors, int) and self.factors >= 0
+        self._require(is_count or self.factors == "auto", "factors", "auto, or a whole number from 0")
+
+
+@dataclass(frozen=True, kw_only=True)
 class RankSettings(Settings):
     top: int = 1000
 
@@ -55,8 +78,7 @@ class RankSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EnrichSettings(Settings):
-    top: int = 1000
+class GeneSetSettings(Settings):
     ontology: Ontology = "bp"
     gene_sets: Path | None = None
     universe: Universe = "array"
@@ -70,6 +92,24 @@ class EnrichSettings(Settings):
         self._at_least(self.min_size, "max_size")
         if self.gene_sets:
             self.refuse(("ontology",), "with --gene-sets")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnrichSettings(GeneSetSettings):
+    """For a fit's top CpGs."""
+
+    top: int = 1000
+
+    def for_hits(self) -> "HitEnrichSettings":
+        return HitEnrichSettings(**{item.name: getattr(self, item.name) for item in fields(GeneSetSettings)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class HitEnrichSettings(GeneSetSettings):
+    """For the hits of an EWAS."""
+
+    top: int | None = None
+    plain: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from solar_cli.arrays import Floats
+from solar_cli.clocks.age_models import (
+    MOST_AGE_GROUPS,
+    age_columns,
+    best_age_model,
+    has_age_groups,
+    share_following_age,
+)
 from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
 from solar_cli.clocks.residuals import age_residuals, correlation
 from solar_cli.clocks.scoring import LEAST_COVERAGE, ClockResult, score_clock
@@ -47,11 +54,18 @@ def _chosen(names: tuple[str, ...]) -> list[Clock]:
 def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockSettings) -> ClocksResult:
     store, ages = data.store, data.ages()
     asked_for = data.covariates(settings.adjust, "--adjust")
-    covariates = [one for one in asked_for if not (one.name == "age_years" and one.levels is None)]
+    covariates = [
+        one for one in asked_for if not (one.name == "age_years" and one.levels is None and not one.is_spline)
+    ]
     has_age = ~np.isnan(ages)
     if covariates and not has_age.any():
         raise SolarError(f"--adjust changes the age residuals, and the samples have no ages. {ADD_AGES}.")
-    design = design_matrix(covariates, store.n_samples)
+    if settings.age_model == "groups" and not has_age_groups(ages):
+        raise UsageError(
+            f"--age-model groups needs a few ages that many samples share, at most {MOST_AGE_GROUPS}. "
+            f"These samples have {len(np.unique(ages[has_age]))}: use --age-model spline."
+        )
+    design = np.hstack([age_columns(ages, settings.age_model), design_matrix(covariates, store.n_samples)])
     stage.uses(layout.STORE, *data.used, *([layout.CELLS] if settings.cells else []))
 
     betas = store.betas_of([cpg for clock in clocks for cpg in clock.terms()])
@@ -63,13 +77,13 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockS
             facts[clock.name] = ClockFacts(found=scored.found, total=scored.total, computed=False)
             continue
         residuals = age_residuals(scored.ages, ages, design)
-        if residuals is None and covariates:
+        if residuals is None and design.size:
             raise SolarError(
-                "--adjust leaves no residual: it has as many levels as there are samples. Adjust for fewer columns."
+                "--adjust or --age-model leaves no residual: there are as many terms as samples. Use fewer."
             )
         columns[clock.name] = scored.ages
         columns[f"{clock.name}_residual"] = np.full(len(ages), np.nan) if residuals is None else residuals
-        facts[clock.name] = _clock_facts(store, scored, scored.ages, ages, residuals)
+        facts[clock.name] = _clock_facts(store, scored, scored.ages, ages, residuals, design)
     rows = zip(store.samples, *(values.tolist() for values in columns.values()), strict=True)
     stage.write_table(layout.CLOCKS, ("sample_id", *columns), rows)
 
@@ -77,6 +91,8 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockS
     return ClocksResult(
         simulated=store.simulated,
         clocks=facts,
+        age_model=settings.age_model,
+        better_age_model=best_age_model(ages),
         covariates=describe_covariates(covariates),
         was_told_to_adjust_for_age=len(covariates) < len(asked_for),
         n_with_age=int(has_age.sum()),
@@ -88,7 +104,7 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockS
 
 
 def _clock_facts(
-    store: Store, scored: ClockResult, dnam_ages: Floats, ages: Floats, residuals: Floats | None
+    store: Store, scored: ClockResult, dnam_ages: Floats, ages: Floats, residuals: Floats | None, design: Floats
 ) -> ClockFacts:
     has_age = ~np.isnan(ages)
     return ClockFacts(
@@ -99,6 +115,7 @@ def _clock_facts(
         mean=float(dnam_ages.mean()),
         negative=int((dnam_ages < 0).sum()),
         residual_sd=None if residuals is None else float(np.nanstd(residuals, ddof=1)),
+        share_following_age=share_following_age(dnam_ages, ages, np.column_stack([ages, design])),
         shift=scored.shift,
         thin_samples=[store.samples[row] for row in np.flatnonzero(scored.sample_coverage < LEAST_COVERAGE)],
         mean_where_aged=float(dnam_ages[has_age].mean()) if has_age.any() else None,

@@ -27,6 +27,12 @@ simulated = true
 
 [clocks]
 cells = "blood"
+age_model = "groups"
+
+[[ewas]]
+outcome = "horvath"
+adjust = ["age:spline", "sex", "cells"]
+exclude = ["sex", "clock"]
 
 [[fit]]
 outcome = "phenoage"
@@ -34,7 +40,7 @@ outcome = "phenoage"
 [[fit]]
 outcome = "horvath"
 method = "guided"
-adjust = ["age", "sex", "slide", "cells"]
+adjust = ["age:spline", "sex", "slide", "cells"]
 exclude = ["sex", "clock"]
 
 [[fit]]

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_cli.arrays import Ints
+from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.enrichment.analysis import enrich
 from solar_cli.enrichment.gene_sets import gene_ontology, own_gene_sets
 from solar_cli.errors import SolarError, listing
@@ -17,16 +18,17 @@ from solar_cli.formats.cpg_lists import read_cpg_list
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.gmt import read_gmt
 from solar_cli.methods.ranking import top_rows
-from solar_cli.results.enrichment import LEADERS, EnrichmentResult, Term
+from solar_cli.results.enrichment import LEADERS, EnrichmentResult, Hits, Term
 from solar_cli.results.phrases import ADD_ANNOTATION
-from solar_cli.settings.analysis import EnrichSettings, RankSettings
+from solar_cli.settings.analysis import EnrichSettings, GeneSetSettings, HitEnrichSettings, RankSettings
 from solar_cli.study import layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.atomic import replacing
 from solar_cli.study.folder import Study
 from solar_cli.study.own_output import check_out, copy_out
+from solar_cli.study.saved_ewas import open_ewas
 from solar_cli.study.saved_fit import open_fit
-from solar_cli.study.stage import begin_stage
+from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import require
 from solar_cli.study.tables import rows_of
 
@@ -41,15 +43,48 @@ def enrich_fit(study: Study, name: str | None, settings: EnrichSettings, out: Pa
             study.feedback.note("cpgs.csv has been edited, and the fit's own order is used. --cpgs tests any list.")
         with begin_stage(study, fit.file("enrich"), fit.command("enrich", settings), settings) as stage:
             stage.uses(fit.file(layout.MODEL), layout.ANNOTATION)
-            stage.uses_sources([settings.gene_sets])
             annotation = load_annotation(study.path(layout.ANNOTATION), ["cpg", "genes"]).take(fit.model.rows)
             table, result = _test(annotation, top_rows(fit.model.importance(), settings.top), settings)
-            file = fit.file(layout.ENRICHMENT)
-            stage.write_table(file, table.columns, rows_of(table))
-            copy = str(out) if out else None
-            result = stage.commit(replace(result, simulated=fit.result.simulated, file=file, copy=copy))
-        copy_out(study.path(file), out)
-    return result
+            result = replace(result, simulated=fit.result.simulated, file=fit.file(layout.ENRICHMENT))
+            return _commit(stage, table, result, settings, out)
+
+
+def enrich_hits(study: Study, name: str, settings: HitEnrichSettings, out: Path | None = None) -> EnrichmentResult:
+    """The universe is the genes of the CpGs that the EWAS tested."""
+    with study.writing():
+        require(study, layout.ANNOTATION, ADD_ANNOTATION)
+        ewas = open_ewas(study, name)
+        check_out(out, [settings.gene_sets], [study])
+        with begin_stage(study, ewas.file("enrich"), f"{settings.command('enrich')} --ewas {name}", settings) as stage:
+            stage.uses(ewas.file(layout.EWAS_RESULTS))
+            suffix = "_plain" if settings.plain else ""
+            tested = ewas.table(["cpg", "genes", f"p_value{suffix}", f"fdr{suffix}"])
+            hits = np.flatnonzero(tested[f"fdr{suffix}"].to_numpy() < FDR_LEVEL)
+            best_first = hits[np.argsort(tested[f"p_value{suffix}"].to_numpy()[hits], kind="stable")]
+            table, result = _test(tested, best_first[: settings.top], settings)
+            result = replace(
+                result,
+                simulated=ewas.result.simulated,
+                file=ewas.file(layout.ENRICHMENT),
+                hits=Hits(
+                    ewas=name,
+                    count=len(hits),
+                    are_plain=settings.plain or not ewas.result.has_two_tests,
+                    plain_may_be_better=ewas.result.factors_take_the_outcome,
+                ),
+            )
+            return _commit(stage, table if len(hits) else table.iloc[:0], result, settings, out)
+
+
+def _commit(
+    stage: Stage, table: pd.DataFrame, result: EnrichmentResult, settings: GeneSetSettings, out: Path | None
+) -> EnrichmentResult:
+    assert result.file
+    stage.uses_sources([settings.gene_sets])
+    stage.write_table(result.file, table.columns, rows_of(table))
+    committed = stage.commit(replace(result, copy=str(out) if out else None))
+    copy_out(stage.study.path(result.file), out)
+    return committed
 
 
 def enrich_list(
@@ -71,7 +106,7 @@ def enrich_list(
     return replace(result, unknown_cpgs=[listed[row] for row in np.flatnonzero(rows < 0)], copy=str(out))
 
 
-def _test(annotation: pa.Table, selected: Ints, settings: EnrichSettings) -> tuple[pd.DataFrame, EnrichmentResult]:
+def _test(annotation: pa.Table, selected: Ints, settings: GeneSetSettings) -> tuple[pd.DataFrame, EnrichmentResult]:
     own = settings.gene_sets
     sets = own_gene_sets(own.name, read_gmt(own)) if own else gene_ontology(settings.ontology)
     is_genome, sizes = settings.universe == "genome", (settings.min_size, settings.max_size)

@@ -77,9 +77,9 @@ def _fit(
 ) -> tuple[FitResult, SavedModel]:
     study, store = stage.study, data.store
     method, parameters = find_method(settings.method), settings.parameters()
-    outcome = find_outcome(data, settings.outcome)
+    outcome = find_outcome(data, settings.outcome, settings.reference)
     cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
-    if method.follows_outcome and (subjects := data.groups(data.subject_column())):
+    if method.follows_outcome and (subjects := data.detected_subjects()):
         cohort = replace(cohort, subjects=subjects.of(cohort.rows))
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     stage.uses(layout.STORE, *data.used)
@@ -223,6 +223,7 @@ def _saved_model(store: Store, cohort: Cohort, solved: _Solved, weights: CpgWeig
         shrinkage=result.shrinkage,
         covariates=[covariate.coding() for covariate in cohort.covariates],
         simulated=store.simulated,
+        levels=cohort.outcome.levels,
     )
     return SavedModel(
         cpgs=store.cpgs if len(weights.rows) == store.n_cpgs else store.cpgs[weights.rows],

@@ -7,15 +7,17 @@ import numpy as np
 from solar_cli.arrays import Floats
 from solar_cli.checks.validation import partial_correlation
 from solar_cli.errors import SolarError
+from solar_cli.fields import find_column
 from solar_cli.methods.prediction import Coverage, project_samples
 from solar_cli.results.phrases import percent
 from solar_cli.results.prediction import PredictionResult, describe_coverage
 from solar_cli.samples.covariates import Covariate, design_matrix
+from solar_cli.samples.two_levels import as_zero_and_one
 from solar_cli.settings.analysis import PredictSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.model_file import SavedModel, read_model
-from solar_cli.study.outcomes import COLUMN_PREFIX, find_outcome
+from solar_cli.study.outcomes import COLUMN_PREFIX, find_outcome, labels_of
 from solar_cli.study.own_output import check_out, copy_out
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_fit import choose_fit
@@ -116,8 +118,14 @@ def _covariates(model: SavedModel, data: SampleData) -> list[Covariate]:
 
 
 def _agreement(model: SavedModel, data: SampleData, covariates: list[Covariate], predicted: Floats) -> float | None:
-    try:
-        observed = find_outcome(data, model.about.clock or COLUMN_PREFIX + model.about.outcome)
-    except SolarError:
-        return None  # the outcome need not be known here
-    return partial_correlation(observed.values, predicted, covariates)
+    about = model.about
+    if about.levels:
+        title = find_column(list(data.sheet), about.outcome)
+        observed = as_zero_and_one(labels_of(data, title), *about.levels) if title else None
+    else:
+        try:
+            outcome = find_outcome(data, about.clock or COLUMN_PREFIX + about.outcome)
+        except SolarError:
+            return None  # the outcome need not be known here
+        observed = None if outcome.levels else outcome.values  # nothing says which word was which number
+    return None if observed is None else partial_correlation(observed, predicted, covariates)

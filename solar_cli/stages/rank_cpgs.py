@@ -2,15 +2,20 @@
 
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from solar_cli.arrays import Floats
+from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.methods.interface import RIS
 from solar_cli.methods.ranking import dominant_factors, top_rows
-from solar_cli.results.ranking import CLOCK_CHECK_TOP, LEADERS, RankedCpg, RankingResult
+from solar_cli.results.ranking import CLOCK_CHECK_TOP, LEADERS, RankedCpg, RankingResult, Support
 from solar_cli.settings.analysis import RankSettings
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import annotation_of
 from solar_cli.study.folder import Study
+from solar_cli.study.saved_ewas import SavedEwas, ewas_for
 from solar_cli.study.saved_fit import SavedFit, open_fit
 from solar_cli.study.stage import begin_stage
 
@@ -21,8 +26,12 @@ def rank_cpgs(study: Study, name: str | None, settings: RankSettings) -> Ranking
         with begin_stage(study, fit.file("rank-cpgs"), fit.command("rank-cpgs", settings), settings) as stage:
             stage.uses(fit.file(layout.MODEL), layout.ANNOTATION)
             columns = _columns(fit, settings.top)
+            ewas = ewas_for(study, fit.result, fit.settings.adjust)
+            if ewas:
+                stage.uses(ewas.file(layout.EWAS_RESULTS))
+                columns |= _evidence(ewas, columns["cpg"])
             stage.write_table(fit.file(layout.CPGS), columns, zip(*columns.values(), strict=True))
-            return stage.commit(_result(fit, columns))
+            return stage.commit(_result(fit, columns, ewas))
 
 
 def _short(values: Floats) -> list[float]:
@@ -50,7 +59,31 @@ def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
     }
 
 
-def _result(fit: SavedFit, columns: dict[str, list[Any]]) -> RankingResult:
+def _evidence(ewas: SavedEwas, cpgs: list[str]) -> dict[str, list[float | None]]:
+    """Empty for a CpG that the EWAS did not test."""
+    table = ewas.table(["cpg", "effect", "fdr", "fdr_plain"])
+    table = table.filter(pc.is_in(table["cpg"], value_set=pa.array(cpgs)))
+    by_cpg = {row.pop("cpg"): row for row in table.to_pylist()}
+    return {
+        title: [float(f"{by_cpg[cpg][title]:.7g}") if cpg in by_cpg else None for cpg in cpgs]
+        for title in table.column_names[1:]
+    }
+
+
+def _support(ewas: SavedEwas, columns: dict[str, list[Any]]) -> Support:
+    def n_passing(title: str) -> int:
+        return sum(fdr is not None and fdr < FDR_LEVEL for fdr in columns[title])
+
+    return Support(
+        ewas=ewas.name,
+        unit=ewas.result.unit,
+        n_tested=sum(fdr is not None for fdr in columns["fdr"]),
+        n_passing=n_passing("fdr"),
+        n_passing_plain=n_passing("fdr_plain") if ewas.result.has_two_tests else None,
+    )
+
+
+def _result(fit: SavedFit, columns: dict[str, list[Any]], ewas: SavedEwas | None) -> RankingResult:
     score = fit.method.score
     leaders = [
         RankedCpg(
@@ -60,6 +93,8 @@ def _result(fit: SavedFit, columns: dict[str, list[Any]]) -> RankingResult:
             chromosome=columns["chromosome"][row],
             genes=columns["genes"][row],
             in_clock=columns["in_clock"][row],
+            effect=columns["effect"][row] if ewas else None,
+            fdr=columns["fdr"][row] if ewas else None,
         )
         for row, cpg in enumerate(columns["cpg"][:LEADERS])
     ]
@@ -74,4 +109,5 @@ def _result(fit: SavedFit, columns: dict[str, list[Any]]) -> RankingResult:
         in_clock_at_the_top=sum(columns["in_clock"][:CLOCK_CHECK_TOP]),
         has_annotation=fit.study.has(layout.ANNOTATION),
         leaders=leaders,
+        support=_support(ewas, columns) if ewas else None,
     )

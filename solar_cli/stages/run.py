@@ -7,8 +7,9 @@ from functools import partial
 
 from solar_cli.config import Pipeline
 from solar_cli.errors import UsageError, listing
+from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import ADD_ANNOTATION
-from solar_cli.settings.analysis import FitSettings, NoSettings
+from solar_cli.settings.analysis import EwasSettings, FitSettings, NoSettings
 from solar_cli.settings.checks import Settings
 from solar_cli.settings.data import FetchSettings
 from solar_cli.speech import Message, Result
@@ -16,7 +17,8 @@ from solar_cli.stages.audit import audit
 from solar_cli.stages.bootstrap import bootstrap
 from solar_cli.stages.clocks import compute_clocks
 from solar_cli.stages.compare import compare, comparison_folder
-from solar_cli.stages.enrich import enrich_fit
+from solar_cli.stages.enrich import enrich_fit, enrich_hits
+from solar_cli.stages.ewas import ewas
 from solar_cli.stages.fetch import fetch
 from solar_cli.stages.fit import fit
 from solar_cli.stages.import_ import import_data
@@ -25,6 +27,7 @@ from solar_cli.stages.report import write_report
 from solar_cli.stages.validate import validate
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
+from solar_cli.study.saved_ewas import ewas_for, ewas_name
 from solar_cli.study.saved_fit import fit_name, fit_names
 from solar_cli.study.staleness import is_current
 from solar_cli.study.states import all_states, report_state
@@ -55,6 +58,8 @@ def run_pipeline(study: Study, pipeline: Pipeline, *, force: bool = False, sched
         elif pipeline.data:
             runner.step("import", "import", pipeline.data, partial(import_data, study, pipeline.data))
         runner.step("clocks", "clocks", pipeline.clocks, partial(compute_clocks, study, pipeline.clocks))
+        for each in pipeline.ewas:  # first, so that the fits' rankings can show what it found
+            _run_ewas(runner, pipeline, each, scheduler)
         for settings in pipeline.fits:
             _run_fit(runner, pipeline, settings, scheduler)
         for wanted in pipeline.comparisons:
@@ -69,13 +74,29 @@ def run_pipeline(study: Study, pipeline: Pipeline, *, force: bool = False, sched
 
 def _checked_names(study: Study, pipeline: Pipeline) -> list[str]:
     names = [fit_name(settings) for settings in pipeline.fits]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise UsageError(f"Two fits would both be called '{repeated[0]}'. Give one of them a name.")
+    for kind, own in (("fits", names), ("[[ewas]] tables", list(map(ewas_name, pipeline.ewas)))):
+        if repeated := [name for name, count in Counter(own).items() if count > 1]:
+            raise UsageError(f"Two {kind} would both be called '{repeated[0]}'. Give one of them a name.")
     known = {*names, *fit_names(study)}
     for wanted in pipeline.comparisons:
         if len(known) < 2 or not known.issuperset(wanted.fits):
             raise UsageError(f"[compare] needs two of the study's fits, which are: {listing(sorted(known)) or 'none'}.")
     return names
+
+
+def _run_ewas(runner: _Runner, pipeline: Pipeline, settings: EwasSettings, scheduler: str | None) -> None:
+    study, name, for_hits = runner.study, ewas_name(settings), pipeline.enrich.for_hits()
+    runner.step(layout.in_ewas(name, "ewas"), f"ewas ({name})", settings, partial(ewas, study, settings, scheduler))
+    if study.has(layout.ANNOTATION):
+        work = partial(enrich_hits, study, name, for_hits)
+        runner.step(layout.in_ewas(name, "enrich"), f"enrich-ewas ({name})", for_hits, work)
+
+
+def _ranking_lacks_an_ewas(study: Study, name: str) -> bool:
+    """A new EWAS makes no ranking wrong, and so none stale. But a run should leave the fuller one."""
+    fit, ranking = (study.record(layout.in_fit(name, verb)) for verb in ("fit", "rank-cpgs"))
+    matching = fit and ewas_for(study, fit.result(FitResult), fit.settings_as(FitSettings).adjust)
+    return bool(ranking and matching and matching.file(layout.EWAS_RESULTS) not in ranking.inputs)
 
 
 def _run_fit(runner: _Runner, pipeline: Pipeline, settings: FitSettings, scheduler: str | None) -> None:
@@ -88,7 +109,10 @@ def _run_fit(runner: _Runner, pipeline: Pipeline, settings: FitSettings, schedul
     runner.step(layout.in_fit(name, "fit"), f"fit ({name})", settings, partial(fit, study, settings, scheduler))
     if not is_current(study, layout.in_fit(name, "audit"), NoSettings()):  # a fit that has just run has audited itself
         runner.run(f"audit ({name})", partial(audit, study, name))
-    step("rank-cpgs", pipeline.ranking, rank_cpgs)
+    if _ranking_lacks_an_ewas(study, name):
+        runner.run(f"rank-cpgs ({name})", partial(rank_cpgs, study, name, pipeline.ranking))
+    else:
+        step("rank-cpgs", pipeline.ranking, rank_cpgs)
     if study.has(layout.ANNOTATION):
         step("enrich", pipeline.enrich, enrich_fit)
     else:

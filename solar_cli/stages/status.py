@@ -7,7 +7,6 @@ from solar_cli.results.status import StatusResult
 from solar_cli.speech import Message, Result
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.saved_fit import fit_names
 from solar_cli.study.states import StageState, all_states, report_state
 
 
@@ -29,7 +28,9 @@ def status(study: Study) -> Result:
 
 def _next_command(study: Study, states: list[StageState], report: StageState) -> str | None:
     """What is stale, then what has not run and is no mere option, then the report."""
-    optional = ["import", "bootstrap", "validate", *(["clocks"] if fit_names(study) else [])]
+    optional = ["import", "bootstrap", "validate", "ewas", "enrich-ewas"]
+    if any(state.record and state.label.startswith(("fit ", "ewas ")) for state in states):
+        optional += ["clocks", "fit"]
     waiting = [state for state in states if state.stale and state.command]
     waiting += [state for state in states if state.record is None and state.label.split()[0] not in optional]
     if not waiting:

@@ -29,7 +29,13 @@ def write_cohort(path: Path, cohort: Cohort) -> None:
 
 def _covariate(stored: dict[str, Any]) -> Covariate:
     levels = None if stored["levels"] is None else tuple(stored["levels"])
-    return Covariate(stored["name"], np.array(stored["values"], float), levels, stored["is_cell_fraction"])
+    values = np.array(stored["values"], float)
+    return Covariate(stored["name"], values, levels, stored["is_cell_fraction"], stored["is_spline"])
+
+
+def _outcome(stored: dict[str, Any]) -> Outcome:
+    levels = stored["levels"] and tuple(stored["levels"])
+    return Outcome(stored["name"], stored["label"], np.array(stored["values"], float), stored["clock"], levels)
 
 
 def read_cohort(path: Path) -> Cohort:
@@ -39,7 +45,7 @@ def read_cohort(path: Path) -> Cohort:
         stored = content["cohort"]
         return Cohort(
             rows=np.array(stored["rows"]),
-            outcome=Outcome(**stored["outcome"] | {"values": np.array(stored["outcome"]["values"], float)}),
+            outcome=_outcome(stored["outcome"]),
             covariates=list(map(_covariate, stored["covariates"])),
             subjects=stored["subjects"] and _covariate(stored["subjects"]),
         )

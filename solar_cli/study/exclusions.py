@@ -1,4 +1,4 @@
-"""What --exclude names: the sex chromosomes, the outcome's clock, or a file of CpGs."""
+"""What --exclude names: the sex chromosomes, the outcome's clock, unreliable probes, or a file of CpGs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -51,6 +51,11 @@ def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, st
             )
         clock = CLOCKS[outcome.clock]
         return data.store.rows_of(hdf5.encoded(list(clock.terms()))), f"of the {clock.title} clock"
+    if item in EXCLUDE_WORDS:
+        from solar_cli.masks import MASKS, array_of, masked_probes
+
+        array = item.partition(":")[2] or array_of(data.store.cpgs)
+        return data.store.rows_of(hdf5.encoded(masked_probes(array))), MASKS[array]
     from solar_cli.formats.cpg_lists import read_cpg_list
 
     if not Path(item).exists():

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.feedback import Feedback
 from solar_cli.formats.sheets import Sheet, read_own_table
+from solar_cli.samples.columns import subject_column
 from solar_cli.study import layout, transaction
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import LOCK, FolderLock
@@ -35,7 +36,7 @@ class Study:
         self.fingerprints = Fingerprints(root / layout.CACHE / "fingerprints.json")
         self._lock = FolderLock(root)
         self._tables: dict[str | None, Sheet] = {}
-        self._check_format()
+        self.format_version()
         if transaction.needs_recovery(root):
             self._recover()
 
@@ -45,14 +46,17 @@ class Study:
     def has(self, name: str) -> bool:
         return self.path(name).exists()
 
-    def _check_format(self) -> None:
+    def format_version(self) -> int | None:
+        """``None`` for a folder that is no study yet. A newer version is refused."""
         marker = self.path(layout.MARKER)
-        if marker.exists():
-            try:
-                version = json.loads(marker.read_text(encoding="utf-8"))["format_version"]
-            except (ValueError, KeyError, TypeError):
-                version = None
-            layout.check_format(version, marker)
+        if not marker.exists():
+            return None
+        try:
+            version = json.loads(marker.read_text(encoding="utf-8"))["format_version"]
+        except (ValueError, KeyError, TypeError):
+            version = None
+        layout.check_format(version, marker)
+        return int(version)
 
     def _recover(self) -> None:
         """A live writer finishes its own commit. One that cannot be finished stops writers, but not readers."""
@@ -113,6 +117,8 @@ class Study:
         if whole is None or not column:
             return whole
         table = self.table(name)
+        if reference == layout.SUBJECT_COLUMN:
+            return subject_column(table)
         if column not in table:
             return None
         return digest(json.dumps(sorted(zip(table["sample_id"], table[column], strict=True))))

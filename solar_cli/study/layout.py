@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 
 from solar_cli.errors import SolarError, UsageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MARKER = "study.json"
 RAW = "raw"
@@ -17,6 +17,7 @@ ANNOTATION = "annotation.parquet"
 CLOCKS = "clocks.csv"
 CELLS = "cells.csv"
 FITS = "fits"
+EWAS = "ewas"
 COMPARISONS = "comparisons"
 PREDICTIONS = "predictions"
 SIMULATIONS = "simulations"
@@ -26,11 +27,14 @@ PROVENANCE = "provenance"
 BACKUPS = "backups"
 CACHE = "cache"
 
-NAMED_RESULTS = (FITS, COMPARISONS)
+NAMED_RESULTS = (FITS, EWAS, COMPARISONS)
 """Each result in one of these has a folder of its own."""
+SUBJECT_COLUMN = f"{SAMPLES}#of repeated subjects"
+"""As an input, it stands for which column looks like one, if any."""
 READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS)
 
-# In a fit's folder.
+# In the folder of a fit or an EWAS.
+EWAS_RESULTS = "results.parquet"
 MODEL = "model.h5"
 COHORT = "cohort.json"
 SUMMARY = "summary.json"
@@ -47,6 +51,10 @@ def as_written(name: str) -> str:
 def in_fit(fit: str, name: str) -> str:
     """The study-relative name of a fit's file, or the key of a stage that belongs to the fit."""
     return f"{FITS}/{fit}/{name}"
+
+
+def in_ewas(ewas: str, name: str) -> str:
+    return f"{EWAS}/{ewas}/{name}"
 
 
 def folder_name(text: str) -> str:

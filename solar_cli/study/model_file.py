@@ -35,6 +35,8 @@ class About:
     shrinkage: float
     covariates: list[Coding]
     simulated: bool
+    levels: tuple[str, str] | None = None
+    """What 0 and 1 stand for, if the outcome's column holds words."""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
-"""What --outcome names: a clock's residual, or a numeric sample column."""
+"""What --outcome names: a clock's residual, a numeric sample column, or one of two levels."""
 
 import numpy as np
 
 from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
-from solar_cli.errors import SolarError, UsageError, listing, suggestion
+from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
 from solar_cli.fields import find_column, number
 from solar_cli.results.clocks import ClockFacts, ClocksResult
 from solar_cli.results.phrases import ADD_AGES
 from solar_cli.samples.cohort import Outcome
 from solar_cli.samples.columns import is_numeric
+from solar_cli.samples.two_levels import as_zero_and_one, levels_of, usual_reference
 from solar_cli.settings.analysis import ClockSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
@@ -28,10 +29,15 @@ def outcome_name(outcome: str) -> str:
     return layout.folder_name(clock.name if clock else outcome)
 
 
-def find_outcome(data: SampleData, name: str) -> Outcome:
-    if clock := clock_of(name):
-        return _residual(data, clock)
-    name = name.removeprefix(COLUMN_PREFIX)
+def find_outcome(data: SampleData, name: str, reference: str | None = None) -> Outcome:
+    clock = clock_of(name)
+    outcome = _residual(data, clock) if clock else _column(data, name.removeprefix(COLUMN_PREFIX), reference)
+    if reference is not None and outcome.levels is None:
+        raise UsageError(f"--reference has no effect, since {outcome.name} is a number. Leave it out.")
+    return outcome
+
+
+def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
     title = find_column(list(data.sheet), name)
     if name.casefold() == "age" and not (title and is_numeric(data.sheet[title])):
         title = "age_years"
@@ -41,19 +47,39 @@ def find_outcome(data: SampleData, name: str) -> Outcome:
         return Outcome(title, "age (years)" if title == "age_years" else title, data.numbers(title))
     if title is None and name.startswith("cell_"):
         return Outcome(name, name, data.covariates([name], "--outcome")[0].values)
-    raise _no_such_outcome(data, name, title)
+    if title:
+        return _two_levels(title, labels_of(data, title), reference)
+    raise _no_such_outcome(data, name)
 
 
-def _no_such_outcome(data: SampleData, name: str, title: str | None) -> UsageError:
+def labels_of(data: SampleData, title: str) -> list[str]:
+    """F, f and female are one sex."""
+    return data.stated_sex() if title == data.sex_title else data.cells_of(title)
+
+
+def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome:
+    levels = levels_of(labels)
+    if len(levels) != 2:
+        raise UsageError(
+            f"Column '{title}' holds no numbers, and has {counted(len(levels), 'level')} ({listing(levels, 8)}). "
+            "An outcome needs two: add a column in which the other samples are blank."
+        )
+    wanted = (reference or usual_reference(levels)).casefold()
+    levels.sort(key=lambda level: level.casefold() != wanted)
+    if levels[0].casefold() != wanted:
+        raise UsageError(f"--reference must be a level of '{title}', {' or '.join(levels)}, not '{reference}'.")
+    base, other = levels
+    return Outcome(
+        title, f"{title} ({other} against {base})", as_zero_and_one(labels, base, other), levels=(base, other)
+    )
+
+
+def _no_such_outcome(data: SampleData, name: str) -> UsageError:
     asked = _clocks_asked_for(data.study)
     clocks = [key for key, facts in asked.items() if facts.computed] if asked else list(CLOCKS)
-    valid = [*clocks, *(column for column, cells in data.sheet.items() if is_numeric(cells))]
-    if title:
-        problem = f"Column '{title}' holds no numbers; code a group as 0 and 1."
-    elif name:
-        problem = f"Unknown outcome '{name}'.{suggestion(name, valid)}"
-    else:
-        problem = "Name an outcome with --outcome."
+    columns = (title for title, cells in data.sheet.items() if is_numeric(cells) or len(levels_of(cells)) == 2)
+    valid = [*clocks, *columns]
+    problem = f"Unknown outcome '{name}'.{suggestion(name, valid)}" if name else "Name an outcome with --outcome."
     return UsageError(f"{problem} Valid outcomes: {listing(valid, 40) or 'none yet'}.")
 
 

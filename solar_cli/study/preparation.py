@@ -22,7 +22,7 @@ from solar_cli.study.store import Store
 _WORTH_ALL_SAMPLES = 0.7  # from this share, a Gram matrix of all samples costs at most twice as much
 
 
-def refuse_if_too_large(n_samples: int, footprint: Footprint) -> None:
+def refuse_if_too_large(n_samples: int, footprint: Footprint, leanest: str) -> None:
     needed, available = footprint.needed_bytes(n_samples), available_memory()
     if needed <= available:
         return
@@ -30,8 +30,7 @@ def refuse_if_too_large(n_samples: int, footprint: Footprint) -> None:
     fewer = f", or use at most {most:,} samples (blank the outcome of the others)" if most >= FEWEST_SAMPLES else ""
     raise SolarError(
         f"{counted(n_samples, 'sample')} need about {size_text(needed)} of memory for this, and "
-        f"{size_text(available)} are free. Use a machine with more{fewer}. "
-        "The default fit needs least, without --adjust and with a low --max-rank."
+        f"{size_text(available)} are free. Use a machine with more{fewer}. {leanest}"
     )
 
 
@@ -49,7 +48,7 @@ def prepare_problem(
     """``copies`` and ``whole_spectrum`` say what the caller will do with G, for the memory estimate."""
     rank = parameters.rank or parameters.max_rank
     footprint = Footprint(n_cpgs=len(cpgs), rank=rank, copies=copies, whole_spectrum=whole_spectrum)
-    refuse_if_too_large(len(cohort.rows), footprint)
+    refuse_if_too_large(len(cohort.rows), footprint, "The default fit needs least, without --adjust.")
     wanted = View(cpgs, cohort.rows, np.ones(len(cohort.rows), bool), parameters.standardize)
     cache = GramCache(study.path(layout.CACHE), study.fingerprint(layout.STORE) or "")
     gram = _gram(study, cache, store, wanted, compute, replace(footprint, copies=2, whole_spectrum=False))

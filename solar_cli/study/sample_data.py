@@ -78,6 +78,8 @@ class SampleData:
 
     def column(self, title: str, kind: str = "") -> Covariate:
         cells = self.cells_of(title)
+        if kind == "spline":
+            return Covariate(title, self.numbers(title), is_spline=True)
         if kind == "numeric" or (not kind and is_measurement(title, cells)):
             return Covariate(title, self.numbers(title))
         return Covariate.from_labels(title, cells)
@@ -114,11 +116,11 @@ class SampleData:
         return infer_sex(betas)
 
     @property
-    def _sex_title(self) -> str | None:
+    def sex_title(self) -> str | None:
         return find_column([title for title, cells in self.sheet.items() if any(cells)], *SEX_TITLES)
 
     def stated_sex(self) -> list[str]:
-        title = self._sex_title
+        title = self.sex_title
         return stated_sex(title, self.cells_of(title)) if title else [""] * self.store.n_samples
 
     def sex(self) -> Covariate | None:
@@ -141,8 +143,17 @@ class SampleData:
     def subject_column(self) -> str | None:
         return subject_column(self.sheet)
 
-    def groups(self, column: str | None) -> Covariate | None:
-        return None if column is None else self.covariates([f"{column}:categorical"], "--group")[0]
+    def groups(self, column: str | None, *, is_input: bool = True) -> Covariate | None:
+        n_used = len(self.used)
+        groups = None if column is None else self.covariates([f"{column}:categorical"], "--group")[0]
+        if not is_input:
+            del self.used[n_used:]
+        return groups
+
+    def detected_subjects(self) -> Covariate | None:
+        """A result that looked for them is stale when such a column appears."""
+        self.used.append(layout.SUBJECT_COLUMN)
+        return self.groups(self.subject_column())
 
     def covariates(self, names: Sequence[str], flag: str) -> list[Covariate]:
         # A list is split at commas, which a column's title may also hold.
@@ -155,7 +166,7 @@ class SampleData:
         return found
 
     def _resolve(self, text: str, flag: str) -> list[Covariate]:
-        found = re.fullmatch(r"(.+):(numeric|categorical)", text)
+        found = re.fullmatch(r"(.+):(numeric|categorical|spline)", text)
         name, kind = (found[1], found[2]) if found else (text, "")
         word = name.casefold()
         title = find_column(list(self.sheet), name)
@@ -167,6 +178,10 @@ class SampleData:
             return self.cell_fractions()
         if title:
             return [self.column(title, kind)]
+        if kind == "spline":
+            raise UsageError(
+                f"{flag} {text}: a spline needs a numeric sample column, and there is none called '{name}'."
+            )
         if word in _SENTRIX_TITLES and (derived := self._sentrix_part(word)):
             return [derived[0]]
         if word.startswith("cell_") and (same := [one for one in self.cell_fractions() if one.name.casefold() == word]):
@@ -191,7 +206,7 @@ class SampleData:
 
     def every_covariate(self) -> tuple[list[Covariate], str | None]:
         """All that is known of the samples, each thing once; and why that lacks the cell fractions, if it does."""
-        covered = {self._sex_title, *(self.age_source.columns if self.age_source else ())} - {"age_years"}
+        covered = {self.sex_title, *(self.age_source.columns if self.age_source else ())} - {"age_years"}
         found = list(filter(None, [self.sex()]))
         for covariate, title in filter(None, map(self._sentrix_part, _SENTRIX_TITLES)):
             found.append(covariate)

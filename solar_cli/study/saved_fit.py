@@ -61,7 +61,9 @@ class SavedFit:
         row_of = {sample: row for row, sample in enumerate(data.store.samples)}
         rows = np.array([row_of[sample] for sample in self.model.samples])
         settings = self.settings
-        cohort = cohort_of(rows, find_outcome(data, settings.outcome), data.covariates(settings.adjust, "--adjust"))
+        cohort = cohort_of(
+            rows, find_outcome(data, settings.outcome, settings.reference), data.covariates(settings.adjust, "--adjust")
+        )
         means, stored = cohort.design().mean(axis=0), self.model.covariate_means
         if means.shape != stored.shape or not np.allclose(means, stored):
             raise SolarError(f"Fit '{self.name}' did not store its covariates. Run `{self.record.command}` again.")

@@ -121,7 +121,7 @@ class Stage:
         record.finished = datetime.now(UTC).isoformat(timespec="microseconds")
         record.libraries = loaded_libraries()
         write_json(self._transaction.path(record_file(record.key)), as_plain(record))
-        if not self.study.has(layout.MARKER):
+        if self.study.format_version() != layout.FORMAT_VERSION:  # from now on it may hold what older releases misread
             write_json(self._transaction.path(layout.MARKER), {"format_version": layout.FORMAT_VERSION})
         self._transaction.commit()
         for name, copy in backups.items():

@@ -8,7 +8,7 @@ from solar_cli.results.report import ReportResult
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
-from solar_cli.study.saved_fit import fit_names
+from solar_cli.study.saved_fit import fit_names, names_in
 from solar_cli.study.staleness import Stale, staleness
 
 FIT_STAGES = ("fit", "audit", "rank-cpgs", "enrich", "bootstrap", "validate")
@@ -46,16 +46,25 @@ def fit_states(study: Study, fit: str) -> dict[str, StageState]:
     }
 
 
+def ewas_states(study: Study, name: str) -> tuple[StageState, StageState]:
+    """The EWAS, and the enrichment of its hits."""
+    return (
+        stage_state(study, layout.in_ewas(name, "ewas"), f"ewas ({name})"),
+        stage_state(study, layout.in_ewas(name, "enrich"), f"enrich-ewas ({name})", f"solar enrich --ewas {name}"),
+    )
+
+
 def side_states(study: Study, folder: str) -> list[StageState]:
     """Comparisons or predictions."""
     keys = (record.key for one in (folder, *study.subfolders(folder)) for record in study.records(one))
     return [stage_state(study, key, f"{folder.removesuffix('s')} ({key.split('/')[1]})") for key in keys]
 
 
-def first_fit_state(study: Study) -> StageState:
+def first_state(study: Study, verb: str) -> StageState:
+    """Of fit or ewas, in a study that has none."""
     clocks = study.record("clocks")
     outcome = clocks.result(ClocksResult).first_residual() if clocks else None
-    return StageState("fit", None, None, f"solar fit --outcome {outcome or 'OUTCOME'}")
+    return StageState(verb, None, None, f"solar {verb} --outcome {outcome or 'OUTCOME'}")
 
 
 def all_states(study: Study) -> list[StageState]:
@@ -65,17 +74,19 @@ def all_states(study: Study) -> list[StageState]:
         states.append(stage_state(study, "cells", "cells"))
     states.append(stage_state(study, "clocks", "clocks", "solar clocks"))
     fits = [state for fit in fit_names(study) for state in fit_states(study, fit).values()]
-    states += fits or [first_fit_state(study)]
+    ewas = [state for name in names_in(study, layout.EWAS, "ewas") for state in ewas_states(study, name)]
+    states += (fits or [first_state(study, "fit")]) + (ewas or [first_state(study, "ewas")])
     return states + side_states(study, layout.COMPARISONS) + side_states(study, layout.PREDICTIONS)
 
 
 def results_digest(states: list[StageState]) -> list[list[str]]:
     """Changes whenever the report would."""
-    return [[state.label, state.state, state.record.finished if state.record else ""] for state in states]
+    return [[state.label, state.state, state.record.finished] for state in states if state.record]
 
 
 def report_state(study: Study, others: list[StageState]) -> StageState:
     state = stage_state(study, "report", "report", "solar report")
-    if state.record and not state.stale and state.record.result(ReportResult).shows != results_digest(others):
+    shows = state.record.result(ReportResult).shows if state.record else []
+    if state.record and not state.stale and [row for row in shows if row[-1]] != results_digest(others):
         return StageState("report", state.record, Stale("results have changed", "solar report"), "solar report")
     return state

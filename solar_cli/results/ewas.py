@@ -1,0 +1,237 @@
+"""Which CpGs go with an outcome, and which of the two tests to believe."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from solar_cli.association.significance import FDR_LEVEL
+from solar_cli.checks.audit import Followed, Link
+from solar_cli.errors import counted, listing
+from solar_cli.results import phrases
+from solar_cli.results.audit import alias_sentence, confounding_warning
+from solar_cli.speech import Line, Result, Table
+
+LEADERS = 10
+FACTORS_TAKE_THE_OUTCOME = 0.5
+_INFLATED = 1.2
+_MUCH_DEFLATED = 1.5
+_COVARIATES_TAKE_THE_OUTCOME = 0.8
+_FEWEST_IN_A_LEVEL = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeadingCpg:
+    cpg: str
+    genes: str
+    effect: float
+    p_value: float
+    fdr: float
+    effect_plain: float
+    p_value_plain: float
+    fdr_plain: float
+
+    def shown(self) -> tuple[str, ...]:
+        figures = (self.effect, self.p_value, self.fdr, self.effect_plain, self.p_value_plain, self.fdr_plain)
+        return self.cpg, phrases.shortened(self.genes, 16), *(f"{value:.3g}" for value in figures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    column: str
+    is_detected: bool
+    n_subjects: int
+    median_icc: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EwasResult(Result):
+    name: str
+    outcome: str
+    outcome_label: str
+    levels: tuple[str, str] | None
+    """Of a two-level outcome, the reference first."""
+    scale: str
+    n_samples: int
+    n_samples_without_outcome: int
+    n_samples_without_covariate: int
+    n_cpgs: int
+    n_factors: int
+    n_hits: int
+    n_hits_plain: int
+    inflation: float
+    """Beyond the factors, before it was taken out."""
+    inflation_plain: float
+    outcome_r2_on_factors: float
+    outcome_r2_on_covariates: float
+    factors_asked_for: int | None
+    factor_cap: int
+    adjust: tuple[str, ...]
+    covariates: list[str]
+    """In words."""
+    redundant_covariates: list[str]
+    grouping: Grouping | None
+    why_ungrouped: str | None
+    ignored_subjects: str | None
+    n_in_smaller_level: int | None
+    """Subjects, for an outcome with two values."""
+    excluded: dict[str, int]
+    untested: dict[str, int]
+    n_cpgs_with_gaps: int
+    confounders: list[Link]
+    aliases: list[str]
+    followed: list[Followed]
+    share_following_age: float | None
+    clock_hits: int
+    """Hits that are CpGs of the outcome's own clock."""
+    has_annotation: bool
+    leaders: list[LeadingCpg]
+
+    @property
+    def has_two_tests(self) -> bool:
+        return self.factors_asked_for != 0
+
+    @property
+    def factors_take_the_outcome(self) -> bool:
+        return self.outcome_r2_on_factors > FACTORS_TAKE_THE_OUTCOME
+
+    @property
+    def unit(self) -> str:
+        what = "M-value" if self.scale == "m" else "beta"
+        if self.levels:
+            return f"{what} in {self.levels[1]} less that in {self.levels[0]}, the reference"
+        return f"{what} per unit of {self.outcome_label}"
+
+    def counts(self) -> str:
+        plain = f"{counted(self.n_hits_plain, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
+        if not self.has_two_tests:
+            return f"The plain test finds {plain}."
+        taken_out = ", taken out" if self.inflation > 1 else ""
+        return (
+            f"The plain test finds {plain}, and the test beyond {counted(self.n_factors, 'hidden factor')} finds "
+            f"{self.n_hits:,} (λ = {self.inflation:.2f}{taken_out})."
+        )
+
+    def verdict(self) -> str:
+        if self.n_hits == self.n_hits_plain == 0:
+            return "No CpG passes. That is a result: any effect is too small for these samples to show."
+        if not self.has_two_tests:
+            if self.inflation_plain > _INFLATED:
+                return "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
+            return "There is little inflation, so the hits can be believed."
+        if self.factors_take_the_outcome:
+            return (
+                "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
+                "If it is not, something broad confounds it, and neither test can be believed."
+            )
+        if self.n_hits == 0:
+            return (
+                "Believe the test beyond the factors: no CpG passes, and that is a result. "
+                "The plain test's hits may be broad differences between samples that go with the outcome."
+            )
+        if self.inflation_plain > _INFLATED:
+            return "Believe the test beyond the factors: broad differences between samples inflate the plain one."
+        return "Believe the test beyond the factors. The plain test is not inflated either, but has more noise."
+
+    def what_factors_follow(self) -> str:
+        each = listing((f"{one.factor} follows {one.covariate} ({one.r2:.2f})" for one in self.followed), 6)
+        follow = f"By adjusted R², factor {each}." if each else "None mostly follows a sample column."
+        return f"The hidden factors explain {self.outcome_r2_on_factors:.0%} of the outcome. {follow}"
+
+    def facts(self) -> Iterator[Line]:
+        yield (
+            f"EWAS '{self.name}': {self.outcome_label}, "
+            f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}."
+        )
+        yield from self._what_went_in()
+        yield f"Effects are {self.unit}. The top CpGs{', by the plain test' if self.factors_take_the_outcome else ''}:"
+        header = ("cpg", "genes", "effect", "p", "FDR", "plain effect", "plain p", "plain FDR")
+        width = len(header) if self.has_two_tests else header.index("plain effect")
+        yield Table(header[:width], [one.shown()[:width] for one in self.leaders])
+        yield self.counts()
+        if self.n_factors:
+            yield self.what_factors_follow()
+        yield self.verdict()
+
+    def _what_went_in(self) -> Iterator[str]:
+        yield from phrases.left_out_samples(self.n_samples_without_outcome, self.n_samples_without_covariate)
+        yield from phrases.exclusions(self.excluded)
+        if self.untested:
+            each = "; ".join(f"{counted(count, 'CpG')}, {reason}" for reason, count in self.untested.items())
+            yield f"Not tested: {each}. See untested.csv."
+        if self.covariates:
+            yield f"Adjusted for {', '.join(self.covariates)}."
+        if grouping := self.grouping:
+            why = ", which looks like repeated subjects (--group none turns this off)" if grouping.is_detected else ""
+            yield (
+                f"Mixed model over the {grouping.n_subjects:,} groups of column '{grouping.column}'{why}. "
+                f"The median CpG's intraclass correlation is {grouping.median_icc:.2f}."
+            )
+        if self.why_ungrouped:
+            yield f"No mixed model, because {self.why_ungrouped}."
+        if self.n_cpgs_with_gaps:
+            how = ", which in a mixed model is a close approximation" if self.grouping else ""
+            yield f"Missing values are left out of the tests of {counted(self.n_cpgs_with_gaps, 'CpG')}{how}."
+        if self.aliases:
+            yield alias_sentence(self.outcome, self.aliases)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._design_warnings()
+        yield from self._factor_warnings()
+        yield from phrases.idle_exclusions(self.excluded)
+        if self.clock_hits:
+            yield (
+                f"The hits include {counted(self.clock_hits, 'CpG')} of the clock itself, of which its residual is a "
+                "sum. --exclude clock leaves them out."
+            )
+        if not self.has_annotation:
+            yield f"No annotation, so chromosomes and genes are empty. Add one with `{phrases.ADD_ANNOTATION}`."
+
+    def _design_warnings(self) -> Iterator[str]:
+        if self.confounders:
+            yield confounding_warning(self.outcome, self.confounders, self.adjust)
+        if self.ignored_subjects:
+            yield phrases.ungrouped_warning(self.ignored_subjects, "the p-values are too small and many hits false")
+        if self.share_following_age:
+            terms = [term for term in self.adjust if term.casefold() not in ("age", "age_years")]
+            yield (
+                f"Age still explains {self.share_following_age:.0%} of the outcome, so CpGs that change with age can "
+                f"pass for hits. Use {phrases.adjust_flag([*terms, 'age:spline'])}."
+            )
+        if self.redundant_covariates:
+            yield (
+                f"The other covariates determine {listing(self.redundant_covariates)}. "
+                "Such collinear columns adjust nothing more, and the result is the same without them."
+            )
+        if self.outcome_r2_on_covariates > _COVARIATES_TAKE_THE_OUTCOME:
+            yield (
+                f"The covariates explain {self.outcome_r2_on_covariates:.0%} of the outcome. "
+                "The tests rest on the rest, and have little power."
+            )
+        if self.n_in_smaller_level is not None and self.n_in_smaller_level < _FEWEST_IN_A_LEVEL:
+            yield (
+                f"One level of the outcome has only {counted(self.n_in_smaller_level, 'subject')}, so one odd value "
+                "can make a hit. Look at the top CpGs' values in the report."
+            )
+
+    def _factor_warnings(self) -> Iterator[str]:
+        if self.factors_take_the_outcome:
+            yield (
+                f"The hidden factors take up {self.outcome_r2_on_factors:.0%} of the outcome, and with it most of its "
+                "effects. A CpG that fails the test beyond them may still be real."
+            )
+        if self.has_two_tests and self.inflation > _MUCH_DEFLATED:
+            yield (
+                f"Even beyond the factors λ was {self.inflation:.2f}, and taking that out cost power. "
+                "Either much of the array follows the outcome, or a covariate is missing."
+            )
+        if self.n_factors > self.factor_cap:
+            yield (
+                f"With more than {self.factor_cap} factors for these samples, noise often gives hits. "
+                "Use --factors auto."
+            )
+
+    def closing(self, root: Path) -> str:
+        can_enrich = self.has_annotation and self.n_hits > 0 and not self.factors_take_the_outcome
+        return (
+            f"Wrote {root / 'ewas' / self.name}. Next: solar {f'enrich --ewas {self.name}' if can_enrich else 'report'}"
+        )

@@ -1,0 +1,32 @@
+"""An outcome of two levels, such as case and control, as 0 and 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solar_cli.arrays import Floats
+from solar_cli.fields import squashed
+
+_USUAL_REFERENCES = (
+    *("control", "controls", "ctrl", "ctl", "healthy", "healthycontrol", "normal", "unaffected", "placebo"),
+    *("untreated", "unexposed", "never", "neversmoker", "nonsmoker", "wildtype", "wt", "baseline", "before", "pre"),
+    *("negative", "neg", "absent", "none", "no", "n", "false", "low"),
+)
+
+
+def levels_of(labels: Sequence[str]) -> list[str]:
+    """In alphabetical order, and as first spelled. Labels that differ only in case are one level."""
+    spellings = {label.casefold(): label for label in reversed(labels) if label}
+    return [spellings[level] for level in sorted(spellings)]
+
+
+def usual_reference(levels: Sequence[str]) -> str:
+    """The level that sounds like the controls', or else the first, as in R."""
+    by_word = {squashed(level): level for level in levels}
+    return next((by_word[word] for word in _USUAL_REFERENCES if word in by_word), levels[0])
+
+
+def as_zero_and_one(labels: Sequence[str], reference: str, other: str) -> Floats:
+    """Any further label is unknown."""
+    codes = {reference.casefold(): 0.0, other.casefold(): 1.0}
+    return np.array([codes.get(label.casefold(), np.nan) for label in labels])

@@ -1,0 +1,212 @@
+"""solar ewas."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pyarrow as pa
+
+from solar_cli.association.design import Design
+from solar_cli.association.ewas import Answer, Question, run_ewas
+from solar_cli.association.feasibility import FEWEST_DEGREES, redundant_covariates, why_no_mixed_model
+from solar_cli.association.hidden_factors import factor_cap
+from solar_cli.association.significance import FDR_LEVEL
+from solar_cli.checks.audit import DETERMINES, Audit, audit_factors
+from solar_cli.clocks.age_models import share_following_age
+from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.engine.cluster import computing_on
+from solar_cli.engine.memory import Footprint
+from solar_cli.errors import SolarError, UsageError
+from solar_cli.formats.csv_text import write_arrow_table
+from solar_cli.results.ewas import FACTORS_TAKE_THE_OUTCOME, LEADERS, EwasResult, Grouping, LeadingCpg
+from solar_cli.results.phrases import describe_covariates
+from solar_cli.samples.cohort import Cohort, choose_cohort
+from solar_cli.settings.analysis import NO_GROUP, EwasSettings
+from solar_cli.study import hdf5, layout
+from solar_cli.study.cohort_file import write_cohort
+from solar_cli.study.ewas_files import listed_rows, results_table, write_results
+from solar_cli.study.exclusions import choose_cpgs, listed_files, with_absolute_paths
+from solar_cli.study.folder import Study
+from solar_cli.study.outcomes import find_outcome
+from solar_cli.study.preparation import refuse_if_too_large
+from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_ewas import ewas_name
+from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
+from solar_cli.study.staleness import open_store
+from solar_cli.study.store import Store
+
+_COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
+
+
+@dataclass(frozen=True)
+class _Subjects:
+    """The cohort with its groups, or why it has none."""
+
+    cohort: Cohort
+    why_ungrouped: str | None = None
+    ignored_column: str | None = None
+
+
+def ewas(study: Study, settings: EwasSettings, scheduler: str | None = None) -> EwasResult:
+    name, settings = ewas_name(settings), replace(settings, exclude=with_absolute_paths(settings.exclude))
+    key = layout.in_ewas(name, "ewas")
+    with begin_stage(study, key, settings.command("ewas"), settings) as stage:
+        refuse_if_protected(study, key)
+        return stage.commit(_ewas(stage, SampleData(study, open_store(study)), name, settings, scheduler))
+
+
+def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, scheduler: str | None) -> EwasResult:
+    study, store = stage.study, data.store
+    outcome = find_outcome(data, settings.outcome, settings.reference)
+    cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
+    design = Design.of(cohort.outcome.values, cohort.design())
+    subjects = _subjects(data, cohort, design, settings.group)
+    cohort = subjects.cohort
+    cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
+    stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
+    stage.uses_sources(listed_files(settings.exclude))
+
+    question = Question(
+        samples=cohort.rows,
+        cpgs=cpgs,
+        outcome=cohort.outcome.values,
+        covariates=cohort.design(),
+        groups=cohort.groups() if cohort.subjects else None,
+        n_factors=None if settings.factors == "auto" else settings.factors,
+        on_m_values=settings.scale == "m",
+    )
+    _check_size(question, design)
+    with computing_on(scheduler, study.feedback.note) as compute:
+        answer = run_ewas(store, question, compute, study.feedback)
+    audit = audit_factors(
+        answer.factors.scores, cohort, data.every_covariate()[0], subject=_name_of_groups(data, cohort)
+    )
+    table = results_table(answer, store.cpgs, study.path(layout.ANNOTATION))
+
+    without_outcome, without_covariate = cohort.left_out(outcome)
+    result = EwasResult(
+        simulated=store.simulated,
+        name=name,
+        outcome=outcome.name,
+        outcome_label=outcome.label,
+        levels=outcome.levels,
+        scale=settings.scale,
+        n_samples=len(cohort.rows),
+        n_samples_without_outcome=without_outcome,
+        n_samples_without_covariate=without_covariate,
+        n_cpgs=len(answer.rows),
+        n_factors=answer.factors.scores.shape[1],
+        n_hits=answer.beyond_factors.n_hits,
+        n_hits_plain=answer.plain.n_hits,
+        inflation=answer.beyond_factors.inflation,
+        inflation_plain=answer.plain.inflation,
+        outcome_r2_on_factors=answer.factors.outcome_r2,
+        outcome_r2_on_covariates=design.outcome_r2(cohort.outcome.values),
+        factors_asked_for=question.n_factors,
+        factor_cap=factor_cap(design, len(answer.rows)),
+        adjust=settings.adjust,
+        covariates=describe_covariates(cohort.covariates),
+        redundant_covariates=redundant_covariates(cohort),
+        grouping=_grouping(cohort, answer, is_detected=settings.group is None),
+        why_ungrouped=subjects.why_ungrouped,
+        ignored_subjects=subjects.ignored_column,
+        n_in_smaller_level=cohort.n_in_smaller_level(),
+        excluded=excluded,
+        untested={reason: len(rows) for reason, rows in answer.untested.items()},
+        n_cpgs_with_gaps=int((answer.n_samples < len(cohort.rows)).sum()),
+        confounders=audit.confounders,
+        aliases=audit.aliases,
+        followed=audit.followed,
+        share_following_age=_share_following_age(data, cohort),
+        clock_hits=_clock_hits(store, cohort, answer),
+        has_annotation=study.has(layout.ANNOTATION),
+        leaders=_leaders(table, answer),
+    )
+    _write(stage, store, result, cohort, answer, table, audit)
+    return result
+
+
+def _subjects(data: SampleData, cohort: Cohort, design: Design, group: str | None) -> _Subjects:
+    if group is not None and group.casefold() == NO_GROUP:
+        column = data.subject_column()
+        repeats = column and cohort.grouped_by(data.groups(column, is_input=False)).has_repeats()
+        is_adjusted_for = any(one.name == column for one in cohort.covariates)
+        return _Subjects(cohort, ignored_column=column if repeats and not is_adjusted_for else None)
+    grouped = cohort.grouped_by(data.groups(group) if group else data.detected_subjects())
+    if grouped.subjects is None:
+        return _Subjects(cohort)
+    try:
+        reason = why_no_mixed_model(design, grouped.groups(), grouped.subjects.name)
+    except SolarError as error:
+        raise SolarError(f"{error} If its samples are independent after all, give --group none.") from None
+    return _Subjects(cohort, why_ungrouped=reason) if reason else _Subjects(grouped)
+
+
+def _name_of_groups(data: SampleData, cohort: Cohort) -> str | None:
+    return cohort.subjects.name if cohort.subjects else data.subject_column()
+
+
+def _check_size(question: Question, design: Design) -> None:
+    most = max(0, min(design.freedom - FEWEST_DEGREES, len(question.cpgs) - 1))
+    if (question.n_factors or 0) > most:
+        raise UsageError(
+            f"--factors {question.n_factors} is more than these samples and CpGs allow. The most is {most}."
+        )
+    if question.n_factors != 0 or question.groups is not None:
+        footprint = Footprint(n_cpgs=len(question.cpgs), rank=_COLUMNS_KEPT, copies=3, whole_spectrum=False)
+        refuse_if_too_large(len(question.samples), footprint, "It takes least with --factors 0 and --group none.")
+
+
+def _grouping(cohort: Cohort, answer: Answer, *, is_detected: bool) -> Grouping | None:
+    if cohort.subjects is None or answer.icc is None:
+        return None
+    return Grouping(
+        column=cohort.subjects.name,
+        is_detected=is_detected,
+        n_subjects=int(cohort.groups().max()) + 1,
+        median_icc=float(np.median(answer.icc)),
+    )
+
+
+def _share_following_age(data: SampleData, cohort: Cohort) -> float | None:
+    try:
+        ages = data.ages()[cohort.rows]
+    except SolarError:  # a typo among the ages must not stop an analysis that does not use them
+        return None
+    share = share_following_age(cohort.outcome.values, ages, cohort.design())
+    return None if share is None or share >= DETERMINES else share  # the outcome may be age itself
+
+
+def _clock_hits(store: Store, cohort: Cohort, answer: Answer) -> int:
+    if cohort.outcome.clock is None or answer.beyond_factors.n_hits == 0:
+        return 0
+    hits = store.cpgs[answer.rows[answer.beyond_factors.fdr < FDR_LEVEL]]
+    return int(np.isin(hits, hdf5.encoded(list(CLOCKS[cohort.outcome.clock].terms()))).sum())
+
+
+def _leaders(table: pa.Table, answer: Answer) -> list[LeadingCpg]:
+    test = answer.plain if answer.factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME else answer.beyond_factors
+    leading = table.select([item.name for item in fields(LeadingCpg)]).take(test.best_rows(LEADERS))
+    return [LeadingCpg(**row) for row in leading.to_pylist()]
+
+
+def _write(
+    stage: Stage, store: Store, result: EwasResult, cohort: Cohort, answer: Answer, table: pa.Table, audit: Audit
+) -> None:
+    def named(file: str) -> str:
+        return layout.in_ewas(result.name, file)
+
+    write_results(stage.output(named(layout.EWAS_RESULTS)), table)
+    passes = answer.beyond_factors.fdr < FDR_LEVEL
+    if result.factors_take_the_outcome:
+        passes |= answer.plain.fdr < FDR_LEVEL
+    write_arrow_table(stage.output(named(layout.CPGS)), table.take(listed_rows(answer, passes)))
+    write_cohort(stage.output(named(layout.COHORT)), cohort)
+    stage.write_summary(named(layout.SUMMARY), result)
+    if answer.untested:
+        rows = ((cpg, reason) for reason, own in answer.untested.items() for cpg in hdf5.decoded(store.cpgs[own]))
+        stage.write_table(named("untested.csv"), ("cpg", "reason"), rows)
+    if result.n_factors:
+        header = ("sample_id", *(f"factor_{number + 1}" for number in range(result.n_factors)))
+        scores = zip(cohort.rows, answer.factors.scores.tolist(), strict=True)
+        stage.write_table(named("factors.csv"), header, ([store.samples[row], *own] for row, own in scores))
+        stage.write_table(named("audit.csv"), Audit.COLUMNS, audit.rows())
