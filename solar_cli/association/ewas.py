@@ -14,7 +14,7 @@ from solar_cli.association.moderation import moderated
 from solar_cli.association.significance import Tested, significance
 from solar_cli.association.sources import MValues, Scaled
 from solar_cli.engine.blocks import Block, CpgSource, View
-from solar_cli.engine.compute import Compute
+from solar_cli.engine.compute import Compute, InLargeBlocks
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback
 
@@ -56,7 +56,7 @@ def run_ewas(betas: CpgSource, question: Question, compute: Compute, feedback: F
         design = Design.of(question.outcome, covariates)
         model = LeastSquares(design) if question.groups is None else MixedModel(design, question.groups)
         with feedback.progress(label, len(view.cpgs)) as advance:
-            return Estimates.from_table(compute.scan(source, view, model, advance))
+            return Estimates.from_table(compute.scan(source, view, InLargeBlocks(model), advance))
 
     plain, untested = estimate(view, question.covariates, "Plain test"), _Untested()
     is_testable = untested.sift(view.cpgs, plain)

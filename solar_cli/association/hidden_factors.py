@@ -3,13 +3,16 @@
 The principal components U of what the outcome and the covariates leave cannot hold any of the outcome's effect. But
 they are orthogonal to the outcome u, and the true factors are not. Most CpGs have no effect of their own, so their
 slope on u is all through the factors, and a robust regression of slopes on loadings gives that link: F = U + u aᵀ.
+
+A factor that lives on a few CpGs, all of which that regression takes for outliers, has no link that could be measured.
+It may be the signal itself. Adjusting for it would take away their noise and leave their slopes, so it stays in.
 """
 
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from solar_cli.arrays import Floats, Ints
 from solar_cli.association.design import Design, with_intercept
@@ -27,7 +30,10 @@ _SAMPLES_PER_FACTOR = 10  # with more factors than this allows, noise gives hits
 _LINK_CPGS = 50_000  # the link's error moves a test statistic by about √(factors / this)
 _BISQUARE_REACH = 4.685
 _MAD_TO_SD = 1.4826
-_MOST_ROUNDS = 200
+_MOST_ROUNDS, _SETTLED = 200, 1e-4
+_RIDGE = 1e-12
+_LEAST_SHARE_OF_INLIERS = 0.5
+_SPARE_COMPONENTS = 5  # to make up a number that was asked for
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class HiddenFactors:
     """F, samples × factors."""
     outcome_r2: float
     """How much of the outcome, after the covariates, they explain."""
+    n_left_in: int = 0
+    """Further factors, which belong to a few CpGs alone."""
 
 
 def factor_cap(design: Design, n_cpgs: int) -> int:
@@ -80,28 +88,43 @@ def find_factors(
     cap = factor_cap(design, len(view.cpgs)) if count is None else count
     if cap == 0:
         return HiddenFactors(np.empty((len(outcome), 0)), 0.0)
-    gram = whitening.apply(whitening.apply(compute_gram(scaled, view, compute, advance).matrix).T)
-    removed = design.with_direction()
+    gram = _residual_gram(compute_gram(scaled, view, compute, advance).matrix, design, whitening)
+    values, components = leading_eigenpairs(gram, min(cap + _SPARE_COMPONENTS, design.freedom))
+    values = values[: count_non_null(values)]
+    some = replace(view, cpgs=view.cpgs[:: ceil(len(view.cpgs) / _LINK_CPGS)])
+
+    def link_of(factors: Floats) -> _Link:
+        table = compute.scan(scaled, some, _SlopesAndLoadings(design, factors, whitening)).astype(float)
+        return _robust_regression(table[:, 1:], table[:, 0])
+
+    def broad_factors(size: int) -> tuple[Floats, _Link, int]:
+        leading = components[:, : min(size, len(values))]
+        link = link_of(leading)
+        kept = link.measurable_directions(values[: leading.shape[1]])
+        n_left_in = leading.shape[1] - kept.shape[1]
+        return (leading @ kept, link_of(leading @ kept), n_left_in) if n_left_in else (leading, link, 0)
+
+    above_noise = _count_above_the_noise(values[:cap], float(np.trace(gram)), design.freedom, len(view.cpgs))
+    factors, link, n_left_in = broad_factors(count or above_noise)
+    if count and n_left_in:
+        factors, link, n_left_in = broad_factors(count + n_left_in)
+    scores = whitening.undo(factors + np.outer(design.direction, link.coefficients))
+    strength = float(link.coefficients @ link.coefficients)
+    return HiddenFactors(scores, strength / (1 + strength), n_left_in)
+
+
+def _residual_gram(gram: Floats, design: Design, whitening: Whitening) -> Floats:
+    gram, removed = whitening.apply(whitening.apply(gram).T), design.with_direction()
     gram -= removed @ (removed.T @ gram)
     gram -= (gram @ removed) @ removed.T
-    values, components = leading_eigenpairs(gram, cap)
-    if count is None:
-        count = _count_above_the_noise(values, float(np.trace(gram)), design.freedom, len(view.cpgs))
-    components = components[:, : min(count, count_non_null(values))]
-
-    some = replace(view, cpgs=view.cpgs[:: ceil(len(view.cpgs) / _LINK_CPGS)])
-    table = compute.scan(scaled, some, _SlopesAndLoadings(design, components, whitening))
-    link = _robust_regression(table[:, 1:].astype(float), table[:, 0].astype(float))
-    scores = whitening.undo(components + np.outer(design.direction, link))
-    strength = float(link @ link)
-    return HiddenFactors(scores, strength / (1 + strength))
+    return gram
 
 
 def _count_above_the_noise(eigenvalues: Floats, trace: float, n: int, p: int) -> int:
     """The noise level comes from the eigenvalues below each one."""
     below = trace - np.cumsum(eigenvalues)
     for accepted, value in enumerate(eigenvalues):
-        noise = below[accepted] / ((n - accepted - 1) * (p - accepted - 1))
+        noise = below[accepted] / max((n - accepted - 1) * (p - accepted - 1), 1)
         if value < _ABOVE_THE_EDGE * noise * (sqrt(n - accepted) + sqrt(p - accepted)) ** 2:
             return accepted
     return len(eigenvalues)
@@ -121,16 +144,35 @@ class _SlopesAndLoadings:
         return np.asarray(products[:, : self._n_kept] / np.sqrt(left)[:, None])
 
 
-def _robust_regression(loadings: Floats, slopes: Floats) -> Floats:
+@dataclass(frozen=True)
+class _Link:
+    coefficients: Floats
+    """a."""
+    of_all: Floats
+    """The loadings' sums of products."""
+    of_inliers: Floats
+
+    def measurable_directions(self, variances: Floats) -> Floats:
+        """Orthonormal combinations of the factors, strongest first, without those on which mostly outliers load."""
+        if len(variances) == 0:
+            return np.empty((0, 0))
+        shares, directions = linalg.eigh(self.of_inliers, self.of_all + _RIDGE * np.eye(len(variances)))
+        narrow = directions[:, shares < _LEAST_SHARE_OF_INLIERS]
+        kept = np.linalg.svd(narrow)[0][:, narrow.shape[1] :] if narrow.size else np.eye(len(variances))
+        return np.asarray(kept @ np.linalg.eigh(kept.T @ (variances[:, None] * kept))[1][:, ::-1])
+
+
+def _robust_regression(loadings: Floats, slopes: Floats) -> _Link:
     """Tukey's bisquare, from no link at all: CpGs whose slope stands far out then have no say in it."""
     link = np.zeros(loadings.shape[1])
-    for _ in range(_MOST_ROUNDS if len(link) else 0):
+    for _ in range(_MOST_ROUNDS):
         residuals = slopes - loadings @ link
-        reach = _BISQUARE_REACH * _MAD_TO_SD * max(float(np.median(np.abs(residuals))), 1e-30)
+        reach = _BISQUARE_REACH * _MAD_TO_SD * max(float(np.median(np.abs(residuals))), _RIDGE)
         roots = np.maximum(1 - (residuals / reach) ** 2, 0)
         weighted = loadings * roots[:, None]
-        step = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (roots * residuals), rcond=None)[0]
+        of_inliers = weighted.T @ weighted
+        step = np.linalg.lstsq(of_inliers, weighted.T @ (roots * residuals), rcond=None)[0]
         link += step
-        if np.abs(step).max() < 1e-4:
+        if np.abs(step).max(initial=0) < _SETTLED:
             break
-    return link
+    return _Link(link, loadings.T @ loadings, of_inliers)

@@ -4,6 +4,8 @@ All that a test needs is the 2 × 2 matrix of sums of products of the outcome u 
 One product with [Q u] gives it for a complete CpG. For one with gaps it is corrected exactly, by a small solve.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
@@ -13,16 +15,24 @@ from solar_cli.association.gaps import Gaps, count_gaps, gaps_in, with_padding_r
 from solar_cli.engine.blas import times
 from solar_cli.engine.blocks import Block
 
-# Gaps can take away a whole level of a covariate. The ridge keeps the solve possible, and the pivot shows the loss.
+# Gaps can take away a whole level of a covariate. The ridge keeps the solve possible. A small pivot hints at such a
+# loss, and only then are the eigenvalues worth their cost.
 _RIDGE = 1e-8
-_NULL_PIVOT = 1e-5
+_SMALL_PIVOT = 0.1
+_NULL_EIGENVALUE = 1e-9
 
 
 class LeastSquares:
     def __init__(self, design: Design) -> None:
         self._design = design
         self._columns = design.with_direction().astype(np.float32)
+        self._thin_basis = with_padding_row(design.basis).astype(np.float32)
         self._basis, self._direction = with_padding_row(design.basis), with_padding_row(design.direction)
+
+    @cached_property
+    def _hat(self) -> Floats:
+        """Q Qᵀ. Looking its entries up is quicker than a small product for each CpG."""
+        return self._basis @ self._basis.T
 
     def __call__(self, block: Block) -> Floats:
         design, n = self._design, self._design.n_samples
@@ -31,7 +41,7 @@ class LeastSquares:
         left = total - squared_lengths(on_basis)
         sums, freedom = _pairs(np.ones(len(slope)), slope, left), np.full(len(slope), design.freedom)
 
-        for gaps in gaps_in(block, on_basis.shape[1], most=n - 1):
+        for gaps in gaps_in(block, most=n - 1):
             rows = gaps.rows
             if gaps.width <= on_basis.shape[1]:
                 sums[rows], freedom[rows] = self._with_few_gaps(gaps, on_basis[rows], sums[rows])
@@ -54,10 +64,11 @@ class LeastSquares:
 
     def _with_few_gaps(self, gaps: Gaps, on_basis: Floats, sums: Floats) -> tuple[Floats, Ints]:
         """Leaving a sample out is the same as giving it a covariate of its own: one unknown for each gap."""
-        basis = self._basis[gaps.samples]
-        among_gaps = np.eye(gaps.width) - basis @ basis.mT
-        residuals = -basis @ on_basis[:, :, None]  # a gap holds zero
-        links = np.concatenate([self._direction[gaps.samples][:, :, None], residuals], axis=2)
+        samples = gaps.samples
+        among_gaps = np.eye(gaps.width) - self._hat.take(samples[:, :, None] * len(self._hat) + samples[:, None, :])
+        coefficients, parts = on_basis[:, :, None].astype(np.float32), gaps.cache_sized_parts(on_basis.shape[1])
+        fitted = np.concatenate([self._thin_basis[samples[part]] @ coefficients[part] for part in parts])
+        links = np.concatenate([self._direction[samples][:, :, None], -fitted], axis=2)  # a gap holds zero
         sums, n_null = _eliminate(among_gaps, links, sums)
         return sums, self._design.freedom - gaps.counts + n_null
 
@@ -83,4 +94,6 @@ def _eliminate(matrix: Floats, links: Floats, sums: Floats) -> tuple[Floats, Int
     whole[:, size:, size:] = np.eye(2) * np.finfo(np.float32).max  # this corner is not read, but must stay positive
     factor = np.linalg.cholesky(whole)
     solved, pivots = factor[:, size:, :size], np.diagonal(factor, axis1=1, axis2=2)[:, :size]
-    return sums - solved @ solved.mT, (pivots**2 < _NULL_PIVOT).sum(axis=1)
+    n_null, is_doubtful = np.zeros(count, int), pivots.min(axis=1) < _SMALL_PIVOT
+    n_null[is_doubtful] = (np.linalg.eigvalsh(matrix[is_doubtful]) < _NULL_EIGENVALUE).sum(axis=1)
+    return sums - solved @ solved.mT, n_null

@@ -5,7 +5,8 @@ E and eigenvalues d, and at any λ the part of a CpG along E_i counts 1 / (1 + �
 likelihood on a whole grid of λ. A parabola through the best three points gives the optimum and its curvature.
 
 A gap takes the value that the CpG's own model predicts for it. At that λ the effect and the residual are then exactly
-those of leaving the sample out, and the freedom and the information are lowered to match. λ is then estimated again.
+those of leaving the sample out, and the freedom and the information are lowered to match. λ is then estimated again,
+until it settles.
 """
 
 from dataclasses import dataclass
@@ -24,8 +25,8 @@ _HIGHEST_RATIO = 2000  # an intraclass correlation of 0.9995
 _GRID_STEP = 0.15  # in log(1 + λ × the size of the largest subject)
 _NULL_EIGENVALUE = 1e-8
 _RIDGE = 1e-6
-_MISSING_SHARE_PER_ROUND = 0.03
-_MOST_ROUNDS = 8
+_SETTLED = 0.3  # two steps of the grid; a smaller move of λ leaves the fills as good as they are
+_MOST_ROUNDS = 10
 
 
 def subject_directions(design: Design, groups: Ints) -> tuple[Floats, Floats]:
@@ -68,7 +69,7 @@ class MixedModel:
         self._outcome_within = float(outcome_within @ outcome_within)
         self._columns = with_padding_row(np.column_stack([design.basis, between, outcome_within])).astype(np.float32)
         self._between = slice(design.basis.shape[1], -1)
-        self._subject_of, self._subject_size = np.append(groups, -1), np.append(sizes[groups], 0)
+        self._groups, self._sizes = groups, sizes
 
         # One point lies just under zero, so that the optimum has a neighbour on each side even at the boundary.
         self._largest = int(sizes.max())
@@ -79,20 +80,20 @@ class MixedModel:
         self._log_determinant = np.log(self._information) - np.log(shrinkage).sum(axis=0)
         self._square_weights = shrinkage.astype(np.float32)
         self._cross_weights = (self._outcome_between[:, None] * shrinkage).astype(np.float32)
-        by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
-        self._loss_at_size = np.diff(by_size, axis=0, prepend=0)
+        self._outcome_between = self._outcome_between.astype(np.float32)
+        self._determinant_by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
 
     def _shrinkage(self, ratios: Floats) -> Floats:
-        return np.asarray(1 / (1 + ratios[:, None] * self._eigenvalues))
+        return np.asarray(1 / (1 + ratios[:, None] * self._eigenvalues.astype(ratios.dtype)))
 
     def __call__(self, block: Block) -> Floats:
         design, n, count = self._design, self._design.n_samples, len(block.values)
         n_missing, total = count_gaps(block), squared_lengths(block.values)
         products = block.values @ self._columns[:-1]
-        slope = products[:, -1] + products[:, self._between] @ self._outcome_between.astype(np.float32)
+        slope = products[:, -1] + products[:, self._between] @ self._outcome_between
         unexplained = total - squared_lengths(products[:, : self._between.start]) - slope**2
         freedom = np.maximum(design.freedom - n_missing, 0.0)
-        sums = _Sums(products, total.copy(), freedom, np.zeros((count, len(self._grid))), np.ones(count))
+        sums = _Sums(products, total.copy(), freedom, self._lost_determinant(block), np.ones(count))
         fits = self._fit_around_gaps(block, sums) if len(block.missing) else self._fit(sums, slice(None))
 
         is_testable = (n_missing <= MOST_MISSING * n) & (sums.kept_information > LEAST_INFORMATION)
@@ -136,40 +137,41 @@ class MixedModel:
 
     def _fit_around_gaps(self, block: Block, sums: _Sums) -> _Fits:
         n = self._design.n_samples
-        batches = list(gaps_in(block, self._columns.shape[1], most=int(MOST_MISSING * n)))
-        for gaps in batches:
-            sums.lost_determinant[gaps.rows] = self._lost_determinant(gaps)
+        batches = list(gaps_in(block, most=int(MOST_MISSING * n)))
         fits = self._fit(sums, slice(None))
-        fills = [np.zeros(gaps.samples.shape) for gaps in batches]
-        for done in range(_MOST_ROUNDS):
-            waiting = [at for at, gaps in enumerate(batches) if gaps.width > done * _MISSING_SHARE_PER_ROUND * n]
+        waiting = [(gaps, np.zeros(gaps.samples.shape)) for gaps in batches]
+        for _ in range(_MOST_ROUNDS):
             if not waiting:
                 break
-            for at in waiting:
-                self._improve_fills(batches[at], fills[at], sums, fits.ratio[batches[at].rows])
-            rows = np.concatenate([batches[at].rows for at in waiting])
+            before = fits.ratio.copy()
+            for gaps, fills in waiting:
+                self._improve_fills(gaps, fills, sums, before[gaps.rows])
+            rows = np.concatenate([gaps.rows for gaps, _ in waiting])
             for name, values in vars(self._fit(sums, rows)).items():
                 getattr(fits, name)[rows] = values
+            moves = np.abs(np.log1p(self._largest * fits.ratio) - np.log1p(self._largest * before)) > _SETTLED
+            waiting = [(gaps.of(own), fills[own]) for gaps, fills in waiting if (own := moves[gaps.rows]).any()]
         return fits
 
-    def _lost_determinant(self, gaps: Gaps) -> Floats:
-        """Each gap makes its subject one smaller than the subject's earlier gaps left it."""
-        subjects = self._subject_of[gaps.samples]
-        n_earlier = np.tril(subjects[:, :, None] == subjects[:, None, :], -1).sum(axis=2)
-        sizes = np.maximum(self._subject_size[gaps.samples] - n_earlier, 0)
-        return np.asarray(self._loss_at_size[sizes].sum(axis=1))
+    def _lost_determinant(self, block: Block) -> Floats:
+        """It depends on a subject only through their number of samples, which the gaps lower."""
+        rows, samples = np.divmod(block.missing, block.values.shape[1])
+        pairs, n_lost = np.unique(rows * len(self._sizes) + self._groups[samples], return_counts=True)
+        rows, subjects = np.divmod(pairs, len(self._sizes))
+        fewer_of_size = np.zeros((len(block.values), self._largest + 1))
+        np.add.at(fewer_of_size, (rows, self._sizes[subjects]), 1.0)
+        np.add.at(fewer_of_size, (rows, self._sizes[subjects] - n_lost), -1.0)
+        return fewer_of_size @ self._determinant_by_size
 
     def _improve_fills(self, gaps: Gaps, fills: Floats, sums: _Sums, ratios: Floats) -> None:
         """P = I − Q Qᵀ − E diag(1 − shrinkage) Eᵀ is the precision beyond the covariates. This needs it at the gaps."""
-        rows, columns = gaps.rows, self._columns[gaps.samples]
-        products, shrinkage = sums.products[rows], self._shrinkage(ratios)
-        removed = np.ones(products.shape, np.float32)
-        removed[:, self._between], removed[:, -1] = 1 - shrinkage, 0
-        outcome = np.zeros(products.shape, np.float32)  # P u, as a combination of the columns
-        outcome[:, self._between], outcome[:, -1] = shrinkage * self._outcome_between, 1
-
-        among_gaps = (1 + _RIDGE) * np.eye(gaps.width) - (columns * removed[:, None, :]) @ columns.mT
-        links = (columns @ np.stack([outcome, -removed * products], axis=2)).astype(float)
+        rows, between = gaps.rows, self._between
+        products, shrinkage = sums.products[rows], self._shrinkage(ratios.astype(np.float32))
+        removed, outcome = np.ones(products.shape, np.float32), np.zeros(products.shape, np.float32)
+        removed[:, between], removed[:, -1] = 1 - shrinkage, 0
+        outcome[:, between], outcome[:, -1] = shrinkage * self._outcome_between, 1  # P u, in terms of the columns
+        overlaps, links = self._at_gaps(gaps, removed, np.stack([outcome, -removed * products], axis=1))
+        among_gaps = (1 + _RIDGE) * np.eye(gaps.width) - overlaps
         links[:, :, 1] += fills
         solved = np.linalg.solve(among_gaps, links)
         lost = np.einsum("ij,ijk->ik", links[:, :, 0], solved)
@@ -181,8 +183,18 @@ class MixedModel:
 
         sums.kept_information[rows] = information / whole_information
         sums.total[rows] += np.einsum("ij,ij->i", change, 2 * fills + change)
-        sums.products[rows] = products + (change[:, None, :].astype(np.float32) @ columns)[:, 0]
+        sums.products[rows] = products + gaps.as_matrix(change, len(self._columns)) @ self._columns
         fills += change
+
+    def _at_gaps(self, gaps: Gaps, weights: Floats, combinations: Floats) -> tuple[Floats, Floats]:
+        """With B the columns' rows at a CpG's gaps: B diag(weights) Bᵀ, and B times each of its combinations."""
+        count = len(gaps.rows)
+        overlaps, values = np.empty((count, gaps.width, gaps.width)), np.empty((count, gaps.width, 2))
+        for part in gaps.cache_sized_parts(self._columns.shape[1]):
+            columns = self._columns[gaps.samples[part]]
+            values[part] = columns @ combinations[part].mT
+            overlaps[part] = (columns * weights[part, None, :]) @ columns.mT
+        return overlaps, values
 
 
 class _Optimum:

@@ -10,7 +10,7 @@ from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.engine.blas import subtract_from_rows
 
 # Small enough to stay in the processor's cache between being read, centred and multiplied.
-_BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 4 << 20
 ROW_MULTIPLE = 256
 
 
@@ -77,11 +77,10 @@ class Block:
     inverse_scales: Floats | None
 
 
-def read_blocks(source: CpgSource, view: View) -> Iterator[Block]:
+def read_blocks(source: CpgSource, view: View, block_bytes: int = BLOCK_BYTES) -> Iterator[Block]:
     """Blocks with each missing value replaced by its CpG's mean, centred, and scaled if the view says so."""
-    rows = ROW_MULTIPLE * max(
-        2, round(_BLOCK_BYTES / (ROW_MULTIPLE * source.n_samples * np.dtype(source.dtype).itemsize))
-    )
+    row_bytes = source.n_samples * np.dtype(source.dtype).itemsize
+    rows = ROW_MULTIPLE * max(2, round(block_bytes / (ROW_MULTIPLE * row_bytes)))
     buffer = np.empty((min(rows, len(view.cpgs)), source.n_samples), source.dtype)
     weights = view.learn_from.astype(source.dtype)
     count = float(weights.sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from solar_cli.arrays import Floats
-from solar_cli.engine.blocks import Block, CpgSource, View, read_blocks
+from solar_cli.engine.blocks import BLOCK_BYTES, Block, CpgSource, View, read_blocks
 from solar_cli.engine.partial_gram import PartialGram, no_cpgs, shard_gram
 from solar_cli.feedback import Advance, no_progress
 from solar_cli.parallel import ordered_map, usable_cores
@@ -31,8 +32,19 @@ def blas_threads(count: int) -> AbstractContextManager[Any]:
     return _blas().limit(limits=count, user_api="blas")
 
 
+@dataclass(frozen=True)
+class InLargeBlocks:
+    """For work of many small steps. Each step holds the GIL for a moment, so fewer blocks keep more cores busy."""
+
+    summarise: Summarise
+
+    def __call__(self, block: Block) -> Floats:
+        return self.summarise(block)
+
+
 def summarise_shard(source: CpgSource, summarise: Summarise, shard: View) -> Floats:
-    return np.concatenate([summarise(block) for block in read_blocks(source, shard)])
+    block_bytes = 4 * BLOCK_BYTES if isinstance(summarise, InLargeBlocks) else BLOCK_BYTES
+    return np.concatenate([summarise(block) for block in read_blocks(source, shard, block_bytes)])
 
 
 class Compute:

@@ -7,12 +7,13 @@ from solar_cli.arrays import Floats
 
 _DENSE_UP_TO = 500
 _DIAGONAL_DENSE_UP_TO = 150
+_DENSE_FROM_SHARE = 0.04  # so many eigenvalues reach into the noise, where Lanczos is slow
 
 
 def leading_eigenpairs(matrix: Floats, count: int, direction: Floats | None = None) -> tuple[Floats, Floats]:
     """Of ``matrix + direction directionᵀ``, largest first. A one-dimensional ``matrix`` is a diagonal."""
     size = len(matrix)
-    is_small = size <= (_DENSE_UP_TO if matrix.ndim == 2 else _DIAGONAL_DENSE_UP_TO) or 5 * count > size
+    is_small = size <= (_DENSE_UP_TO if matrix.ndim == 2 else _DIAGONAL_DENSE_UP_TO) or _DENSE_FROM_SHARE * size < count
     found = None if is_small else _lanczos(matrix, count, direction)
     values, vectors = found or _dense(matrix, count, direction)
     return values[::-1], vectors[:, ::-1]

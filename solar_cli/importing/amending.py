@@ -5,7 +5,7 @@ from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.formats.annotation import read_annotation
-from solar_cli.importing.annotating import cpg_names, write_given_annotation
+from solar_cli.importing.annotating import write_given_annotation
 from solar_cli.importing.history import (
     HISTORY,
     Amendment,
@@ -24,6 +24,7 @@ from solar_cli.importing.sample_table import SampleTable
 from solar_cli.results.importing import Changes, ImportResult
 from solar_cli.settings.data import ImportSettings, ReadingSettings
 from solar_cli.study import layout
+from solar_cli.study.arrow import texts
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
 from solar_cli.study.stage import Stage, begin_stage
@@ -47,7 +48,7 @@ def amend(study: Study, changes: ReadingSettings, record: Record | None = None) 
                 result = _amend_samples(stage, store, history, read_amendment(study, changes, remarks), result, remarks)
             if changes.annotation:
                 annotation = read_annotation(changes.annotation, changes.encoding)
-                annotated = write_given_annotation(stage, annotation, cpg_names(store))
+                annotated = write_given_annotation(stage, annotation, texts(store.cpgs))
                 if annotated.found == 0:
                     raise SolarError(annotated.shortfall())
                 result = replace(result, annotation=annotated)

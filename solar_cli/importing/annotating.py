@@ -6,11 +6,6 @@ from solar_cli.results.importing import Annotated
 from solar_cli.study import layout
 from solar_cli.study.annotation import aligned, load_annotation, write_annotation
 from solar_cli.study.stage import Stage
-from solar_cli.study.store import Store
-
-
-def cpg_names(store: Store) -> pa.Array:
-    return pa.array(store.cpgs, pa.binary()).cast(pa.string())
 
 
 def write_given_annotation(stage: Stage, annotation: pa.Table, cpgs: pa.Array) -> Annotated:

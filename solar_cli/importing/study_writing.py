@@ -9,7 +9,7 @@ import pyarrow as pa
 from solar_cli.errors import SolarError
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.importing.amending import earlier_import, keep_history
-from solar_cli.importing.annotating import cpg_names, keep_earlier_annotation, write_given_annotation
+from solar_cli.importing.annotating import keep_earlier_annotation, write_given_annotation
 from solar_cli.importing.carrying_over import carry_over, start_history
 from solar_cli.importing.history import History, read_history
 from solar_cli.importing.inputs import Inputs
@@ -20,6 +20,7 @@ from solar_cli.importing.sample_table import SampleTable
 from solar_cli.results.importing import Annotated, Changes, ImportResult, Matrix
 from solar_cli.settings.data import MATRIX_OPTIONS, ImportSettings, ReadingSettings
 from solar_cli.study import layout
+from solar_cli.study.arrow import texts
 from solar_cli.study.fingerprints import digest
 from solar_cli.study.revisions import missed_correction
 from solar_cli.study.stage import Stage
@@ -55,7 +56,7 @@ def write_study(
     table.write(stage, remarks.add)
     _point_out_edited_source(table, history, remarks)
 
-    cpgs, annotated = cpg_names(store), None
+    cpgs, annotated = texts(store.cpgs), None
     if not _has_new_annotation(stage, settings):
         annotated = _added_annotation(stage, earlier, cpgs, remarks)
     history.annotation = earlier.annotation if annotated else None

@@ -56,6 +56,7 @@ class EwasResult(Result):
     n_samples_without_covariate: int
     n_cpgs: int
     n_factors: int
+    n_factors_left_in: int
     n_hits: int
     n_hits_plain: int
     inflation: float
@@ -98,8 +99,8 @@ class EwasResult(Result):
     def unit(self) -> str:
         what = "M-value" if self.scale == "m" else "beta"
         if self.levels:
-            return f"{what} in {self.levels[1]} less that in {self.levels[0]}, the reference"
-        return f"{what} per unit of {self.outcome_label}"
+            return f"in {what}, {self.levels[1]} minus {self.levels[0]} (the reference)"
+        return f"in {what} per unit of {self.outcome_label}"
 
     def counts(self) -> str:
         plain = f"{counted(self.n_hits_plain, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
@@ -130,12 +131,16 @@ class EwasResult(Result):
             )
         if self.inflation_plain > _INFLATED:
             return "Believe the test beyond the factors: broad differences between samples inflate the plain one."
-        return "Believe the test beyond the factors. The plain test is not inflated either, but has more noise."
+        return "Believe the test beyond the factors, which allows for more. The plain test shows little inflation."
 
     def what_factors_follow(self) -> str:
         each = listing((f"{one.factor} follows {one.covariate} ({one.r2:.2f})" for one in self.followed), 6)
         follow = f"By adjusted R², factor {each}." if each else "None mostly follows a sample column."
-        return f"The hidden factors explain {self.outcome_r2_on_factors:.0%} of the outcome. {follow}"
+        sentences = f"The hidden factors explain {self.outcome_r2_on_factors:.0%} of the outcome. {follow}"
+        if self.n_factors_left_in:
+            further = counted(self.n_factors_left_in, "further factor")
+            sentences += f" Not adjusted for: {further} of a few CpGs alone, which may be the signal."
+        return sentences
 
     def facts(self) -> Iterator[Line]:
         yield (

@@ -22,6 +22,7 @@ from solar_cli.results.phrases import describe_covariates
 from solar_cli.samples.cohort import Cohort, choose_cohort
 from solar_cli.settings.analysis import NO_GROUP, EwasSettings
 from solar_cli.study import hdf5, layout
+from solar_cli.study.arrow import numbers
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.ewas_files import listed_rows, results_table, write_results
 from solar_cli.study.exclusions import choose_cpgs, listed_files, with_absolute_paths
@@ -95,6 +96,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         n_samples_without_covariate=without_covariate,
         n_cpgs=len(answer.rows),
         n_factors=answer.factors.scores.shape[1],
+        n_factors_left_in=answer.factors.n_left_in,
         n_hits=answer.beyond_factors.n_hits,
         n_hits_plain=answer.plain.n_hits,
         inflation=answer.beyond_factors.inflation,
@@ -151,9 +153,9 @@ def _check_size(question: Question, design: Design) -> None:
         raise UsageError(
             f"--factors {question.n_factors} is more than these samples and CpGs allow. The most is {most}."
         )
-    if question.n_factors != 0 or question.groups is not None:
-        footprint = Footprint(n_cpgs=len(question.cpgs), rank=_COLUMNS_KEPT, copies=3, whole_spectrum=False)
-        refuse_if_too_large(len(question.samples), footprint, "It takes least with --factors 0 and --group none.")
+    copies = 0 if question.n_factors == 0 and question.groups is None else 3
+    footprint = Footprint(n_cpgs=len(question.cpgs), rank=_COLUMNS_KEPT, copies=copies, whole_spectrum=False)
+    refuse_if_too_large(len(question.samples), footprint, "It takes least with --factors 0 and --group none.")
 
 
 def _grouping(cohort: Cohort, answer: Answer, *, is_detected: bool) -> Grouping | None:
@@ -185,7 +187,7 @@ def _clock_hits(store: Store, cohort: Cohort, answer: Answer) -> int:
 
 def _leaders(table: pa.Table, answer: Answer) -> list[LeadingCpg]:
     test = answer.plain if answer.factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME else answer.beyond_factors
-    leading = table.select([item.name for item in fields(LeadingCpg)]).take(test.best_rows(LEADERS))
+    leading = table.select([item.name for item in fields(LeadingCpg)]).take(numbers(test.best_rows(LEADERS)))
     return [LeadingCpg(**row) for row in leading.to_pylist()]
 
 
@@ -196,10 +198,7 @@ def _write(
         return layout.in_ewas(result.name, file)
 
     write_results(stage.output(named(layout.EWAS_RESULTS)), table)
-    passes = answer.beyond_factors.fdr < FDR_LEVEL
-    if result.factors_take_the_outcome:
-        passes |= answer.plain.fdr < FDR_LEVEL
-    write_arrow_table(stage.output(named(layout.CPGS)), table.take(listed_rows(answer, passes)))
+    write_arrow_table(stage.output(named(layout.CPGS)), table.take(numbers(listed_rows(answer.beyond_factors))))
     write_cohort(stage.output(named(layout.COHORT)), cohort)
     stage.write_summary(named(layout.SUMMARY), result)
     if answer.untested:

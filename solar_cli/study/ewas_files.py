@@ -6,11 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from solar_cli.arrays import Bools, Ints, Names
+from solar_cli.arrays import Ints, Names
 from solar_cli.association.ewas import Answer
+from solar_cli.association.significance import Tested
 from solar_cli.errors import SolarError
 from solar_cli.study import layout
 from solar_cli.study.annotation import load_annotation
+from solar_cli.study.arrow import numbers, texts
 
 _ROWS_PER_GROUP = 1 << 17
 FEWEST_LISTED = 1000
@@ -20,23 +22,25 @@ def results_table(answer: Answer, cpgs: Names, annotation: Path) -> pa.Table:
     """``cpgs`` names all of the store's rows."""
     count = len(answer.rows)
     columns = {
-        "cpg": pa.array(cpgs[answer.rows], pa.binary()).cast(pa.string()),
-        "mean_beta": answer.mean_beta,
-        "n_samples": answer.n_samples,
+        "cpg": texts(cpgs[answer.rows]),
+        "mean_beta": numbers(answer.mean_beta),
+        "n_samples": numbers(answer.n_samples),
     }
     if answer.icc is not None:
-        columns["icc"] = answer.icc
+        columns["icc"] = numbers(answer.icc)
     if annotation.exists():
         places = load_annotation(annotation, ["chromosome", "position", "genes"])
-        places = places if count == len(places) else places.take(answer.rows)
+        places = places if count == len(places) else places.take(numbers(answer.rows))
         columns |= {title: places[title] for title in places.column_names}
     else:
         empty = pa.repeat("", count)
         columns |= {"chromosome": empty, "position": pa.nulls(count, pa.int64()), "genes": empty}
     for suffix, test in (("", answer.beyond_factors), ("_plain", answer.plain)):
         figures = {"effect": test.effect, "se": test.se.astype(np.float32), "p_value": test.p_value, "fdr": test.fdr}
-        columns |= {title + suffix: values for title, values in figures.items()}
-    return pa.table(columns, metadata={"format_version": str(layout.FORMAT_VERSION)})
+        columns |= {title + suffix: numbers(values) for title, values in figures.items()}
+    return pa.Table.from_arrays(
+        list(columns.values()), list(columns), metadata={"format_version": str(layout.FORMAT_VERSION)}
+    )
 
 
 def write_results(path: Path, table: pa.Table) -> None:
@@ -54,8 +58,6 @@ def read_results(path: Path, columns: list[str] | None = None) -> pa.Table:
         raise SolarError(f"{path} cannot be read ({error}). Run that EWAS again.") from None
 
 
-def listed_rows(answer: Answer, passes: Bools) -> Ints:
+def listed_rows(test: Tested) -> Ints:
     """By p-value: all that pass, and at least the top ones."""
-    test = answer.beyond_factors
-    rows = np.union1d(test.best_rows(FEWEST_LISTED), np.flatnonzero(passes))
-    return test.in_order(rows)
+    return test.best_rows(max(FEWEST_LISTED, test.n_hits))
