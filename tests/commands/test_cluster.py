@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
 from numpy.testing import assert_allclose
 
 from tests.support.cohorts import make_cohort
@@ -55,6 +55,20 @@ def test_a_cluster_gives_the_local_fit(solar, cluster, tmp_path, kills):
     ):
         for name in ("H", "V", "d", "beta", "means", "guided_scores"):
             assert_allclose(remote[name], local[name], atol=1e-5 * abs(local[name][()]).max())
+
+
+@pytest.mark.parametrize("group", ["none", "subject"])
+def test_a_cluster_gives_the_local_ewas(solar, cluster, tmp_path, group):
+    cohort = make_cohort(tmp_path / "cohort", n=32, p=20_000, clocks=())
+    cohort.betas.iloc[::97, 3] = float("nan")
+    solar("import", *cohort.write().arguments)
+    arguments = "ewas", "--outcome", "score", "--scale", "m", "--group", group
+    solar(*arguments, "--name", "local")
+    with Client(cluster) as client, get_task_stream(client) as tasks:
+        solar(*arguments, "--name", "remote", "--scheduler", cluster.scheduler_address)
+    assert {"_scan_task", "_gram_task"} <= {task["key"].rpartition("-")[0].split("-")[0] for task in tasks.data}
+    local, remote = (pd.read_parquet(solar.study / f"ewas/{name}/results.parquet") for name in ("local", "remote"))
+    pd.testing.assert_frame_equal(local, remote, rtol=1e-2, atol=1e-4)
 
 
 def test_a_cluster_gives_the_local_simulation(solar, cluster):

@@ -57,6 +57,13 @@ def test_demo_finds_its_planted_programme_under_both_tests(demo, fit):
     assert demo.summary(fit)["simulated"]
 
 
+def test_demo_ewas_finds_the_planted_cpgs_and_few_others(demo):
+    planted = set((demo.study / "raw/simulated_planted_cpgs.txt").read_text().split())
+    hits = set(demo.table("ewas/horvath/cpgs.csv").query("fdr < 0.05")["cpg"])
+    assert len(hits & planted) > 0.9 * max(len(hits), len(planted))
+    assert demo.table("ewas/horvath/enrichment.csv")["term_id"][0] == PLANTED_TERM
+
+
 def test_demo_is_complete_and_current(demo):
     assert "Everything is up to date" in demo("status").out
     assert "==" not in demo("demo").out
@@ -70,6 +77,7 @@ def test_demo_is_complete_and_current(demo):
         "concordance_horvath_phenoage horvath-vs-phenoage_factor_agreement"
     )
     names = [f"horvath_{name}" for name in of_fit.split()] + of_study.split()
+    names += [f"ewas@horvath_{name}" for name in ("qq", "volcano", "manhattan", "top_cpgs", "audit", "go_terms")]
     assert {f"{name}.{kind}" for name in names for kind in ("png", "pdf")} <= figures
 
 
@@ -85,7 +93,8 @@ def test_demo_page_sorts_and_searches(demo):
             assert first.inner_text() == cpgs["cpg"][expected]
         table.locator("input").fill(cpgs["cpg"][500].upper())
         assert (table.locator("tbody tr").count(), first.inner_text()) == (1, cpgs["cpg"][500])
-        assert "top 1,000 CpGs" in page.locator(".methods").first.inner_text()
+        assert "top 1,000 CpGs" in page.locator(".methods").nth(1).inner_text()
+        assert "random intercept for the 72 levels of child" in page.locator(".methods").first.inner_text()
 
 
 def test_demo_page_fits_a_phone(demo):
@@ -119,9 +128,11 @@ def test_markup_in_names_shows_as_text(solar, cohort, tmp_path):
     cohort.betas = cohort.betas.rename(columns={"S000": sample})
     cohort.betas.iloc[:500, 0] = float("nan")
     cohort.samples = cohort.samples.rename({"S000": sample}).rename(columns={"score": column})
+    cohort.annotation.loc[cohort.annotation.index[100::7], "UCSC_RefGene_Name"] = "=gene"
     (tmp_path / "sets.gmt").write_text("\t".join([term, term, *cohort.annotation["UCSC_RefGene_Name"][:60]]))
     solar("import", *cohort.write().arguments)
     solar("fit", "--outcome", column)
+    solar("ewas", "--outcome", column)
     solar("rank-cpgs")
     solar("enrich", "--gene-sets", tmp_path / "sets.gmt")
     solar("report")

@@ -10,6 +10,10 @@ from tests.support.running import Solar
 
 STAGES = (
     "clocks --clocks horvath",
+    "ewas --outcome horvath --adjust age:spline --exclude masked",
+    "ewas --outcome sex --group none --scale m",
+    "enrich --ewas sex --plain --ontology cc",
+    "fit --outcome sex --adjust age:spline",
     "fit --outcome horvath --method guided --adjust sex,plate",
     "rank-cpgs --top 40",
     "fit --outcome score",
@@ -26,16 +30,17 @@ def main():
         folder = Path(name).resolve()
         solar = Solar(folder / "study")
         solar("import", *make_cohort(folder / "simulated", n=24, p=200, clocks=["horvath"]).arguments)
+        solar("import", "--age-unit", "years")
         for stage in STAGES:
             solar(*stage.split())
-        for fit in ("score", "horvath-guided"):
+        for fit in ("score", "horvath-guided", "sex"):
             solar("predict", solar.study, "--fit", fit)
         # Mode "x": the archive of a released format must never be made again by newer code.
         with zipfile.ZipFile(
             Path(__file__).with_name(f"format-{FORMAT_VERSION}.zip"), "x", zipfile.ZIP_LZMA
         ) as archive:
             for path, content in sorted(solar.snapshot().items()):
-                is_record = path.parent.name == "provenance"
+                is_record = "provenance" in path.parts and path.suffix == ".json"
                 archive.writestr(path.as_posix(), content.replace(bytes(folder), b"") if is_record else content)
 
 
