@@ -5,6 +5,8 @@ A peer that times only part of its work prints those seconds.
 
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -77,5 +79,23 @@ def written_out(study: Path) -> None:
     print((time.perf_counter() - started) / TIMED_ITERATIONS)
 
 
+def _in_r(task: str, study: Path, count: str) -> None:
+    """Seconds for the first CpGs, with age, sex and slide as covariates. R's reading of them is not counted."""
+    import pandas as pd
+
+    from benchmarks.designs import Trial
+    from benchmarks.r_peers import run_r
+
+    samples = pd.read_csv(study / "samples.csv")
+    slides = samples["sample_id"].str.split("_").str[1]
+    covariates = pd.get_dummies(samples[["age_years", "sex"]].assign(slide=slides), drop_first=True).to_numpy(float)
+    with h5py.File(study / "methylation.h5") as file:
+        values = file["betas"][: int(count)].T
+    outcome = pd.read_csv(study / "clocks.csv")["horvath_residual"].to_numpy()
+    print(run_r(task, Trial(values, outcome, np.zeros(0, bool), covariates, samples["child"].to_numpy()))[1])
+
+
 if __name__ == "__main__":
-    {peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out)}[sys.argv[1]](Path(sys.argv[2]))
+    peers: dict[str, Callable[..., None]] = {peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out)}
+    peers |= {task: partial(_in_r, task) for task in ("limma", "lmer")}
+    peers[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])

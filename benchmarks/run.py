@@ -97,6 +97,30 @@ def peers(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     sheet.expect("one PLS fit / validate", sheet.ratio(pls, "`solar validate`, 5 folds"), "×", at_least=10)
 
 
+def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study, holed = made(folder, "study", SAMPLES, cpgs), made(folder, "study", SAMPLES, cpgs, 0.01)
+    options = {"`--factors 0`": "--factors 0 --group none", "with factors": "--group none", "and 351 subjects": ""}
+    plain, factors, subjects = (f"`solar ewas`, {label}" for label in options)
+    for _ in range(rounds):
+        for label, own in options.items():
+            command = f"ewas --outcome horvath --adjust age,sex,slide {own}"
+            sheet.measure(f"`solar ewas`, {label}", partial(solar, study, command))
+            sheet.measure(f"`solar ewas`, {label}, 1% missing", partial(solar, holed, command))
+    for peer, count in (("limma", min(cpgs, 100_000)), ("lmer", 20)):
+        part = self_timed("benchmarks.peers", peer, study, count)
+        label = f"{peer}: {count:,} CpGs timed, extrapolated to all"
+        sheet.measure(label, partial(Cost, part.seconds * cpgs / count, part.megabytes))
+        ours, least = (plain, 12) if peer == "limma" else (subjects, 1000)
+        sheet.expect(f"{peer} / {ours}", sheet.ratio(label, ours), "×", at_least=least)
+    sheet.expect(f"{factors} / first fit", sheet.ratio(factors, FIRST), "×", at_most=2)
+    sheet.expect(f"{subjects} / first fit", sheet.ratio(subjects, FIRST), "×", at_most=4)
+    for label in (plain, factors, subjects):
+        with_gaps = f"{label}, 1% missing"
+        sheet.expect(f"{with_gaps} / complete", sheet.ratio(with_gaps, label), "×", at_most=2)
+        sheet.expect(f"{label}, memory", max(sheet[label].megabytes, sheet[with_gaps].megabytes), " MB", at_most=600)
+    shutil.rmtree(study / "ewas")
+
+
 def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     ours = {size: f"`solar import`, gzip text, {size:,} CpGs" for size in (cpgs // 4, cpgs)}
     for size, label in ours.items():
@@ -129,8 +153,8 @@ def scale(sheet: Sheet, folder: Path, _rounds: int, _cpgs: int) -> None:
     sheet.expect("10⁷ CpGs / 10⁶ CpGs", sheet.ratio(labels[10**7], labels[10**6]), "×", at_most=11)
 
 
-GROUPS = {"fit": fitting, "stages": later_stages, "peers": peers, "import": importing, "scale": scale}
-_NEEDS = {"stages": {"fit"}, "peers": {"fit", "stages"}}
+GROUPS = {"fit": fitting, "stages": later_stages, "peers": peers, "ewas": ewas, "import": importing, "scale": scale}
+_NEEDS = {"ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
 
 
 def main() -> None:
