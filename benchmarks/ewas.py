@@ -95,16 +95,20 @@ def found_and_false(p_values: Floats, is_planted: Bools) -> tuple[float, float]:
 
 
 def signal(reference: Path) -> None:
+    """sva takes over a minute for one data set, so the peers get the first seed alone."""
     rows = []
     for label, make in trials(reference):
-        runs = []
+        own = []
         for trial in map(make, SEEDS):
-            answer, peers = ours(trial), run_r("factors", trial)[0]
-            own = found_and_false(answer.beyond_factors.p_value, trial.is_planted[answer.rows])
-            runs.append([own, *(found_and_false(peers[name].to_numpy(), trial.is_planted) for name in peers)])
-        rows.append([label, *(f"{found:.2f} / {false:.2f}" for found, false in np.mean(runs, axis=0))])
+            answer = ours(trial)
+            own.append(found_and_false(answer.beyond_factors.p_value, trial.is_planted[answer.rows]))
+        first = make(SEEDS[0])
+        peers = run_r("factors", first)[0]
+        theirs = [found_and_false(peers[name].to_numpy(), first.is_planted) for name in peers]
+        figures = [np.mean(own, axis=0), own[0], *theirs]
+        rows.append([label, *(f"{found:.2f} / {false:.2f}" for found, false in figures)])
         print(rows[-1], file=sys.stderr, flush=True)
-    print(markdown(("found / false", "solar", "limma", "limma with principal components", "limma with sva"), rows))
+    print(markdown(("found / false", "solar, five seeds", "solar", "limma", "limma with PCs", "limma with sva"), rows))
 
 
 def gaps(reference: Path) -> None:
