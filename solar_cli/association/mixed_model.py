@@ -21,6 +21,7 @@ from solar_cli.association.gaps import Gaps, count_gaps, gaps_in, with_padding_r
 from solar_cli.engine.blocks import Block
 
 MOST_MISSING = 0.5  # beyond this, the approximation for gaps has too little to stand on
+_FEW_SUBJECTS = 50  # from here on, lmerTest's degrees of freedom at λ = 0 do little harm
 _HIGHEST_RATIO = 2000  # an intraclass correlation of 0.9995
 _GRID_STEP = 0.15  # in log(1 + λ × the size of the largest subject)
 _NULL_EIGENVALUE = 1e-8
@@ -80,8 +81,21 @@ class MixedModel:
         self._log_determinant = np.log(self._information) - np.log(shrinkage).sum(axis=0)
         self._square_weights = shrinkage.astype(np.float32)
         self._cross_weights = (self._outcome_between[:, None] * shrinkage).astype(np.float32)
+        self._through_zero_ratio = self._uncertainty_at_zero() if len(sizes) < _FEW_SUBJECTS else 0.0
         self._outcome_between = self._outcome_between.astype(np.float32)
         self._determinant_by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
+
+    def _uncertainty_at_zero(self) -> float:
+        """Satterthwaite's term for λ when it is estimated as zero, from the expected information.
+
+        lmerTest leaves it out, and so counts such a CpG's samples as independent. With few subjects a zero is often
+        mere chance, and noise then gives hits.
+        """
+        values, shares, freedom = self._eigenvalues, self._outcome_between**2, self._design.freedom
+        along_outcome = shares @ values
+        trace = values.sum() - along_outcome
+        squares = values @ values - 2 * shares @ values**2 + along_outcome**2
+        return float((along_outcome - trace / freedom) ** 2 / max(squares - trace**2 / freedom, _NULL_EIGENVALUE))
 
     def _shrinkage(self, ratios: Floats) -> Floats:
         return np.asarray(1 / (1 + ratios[:, None] * self._eigenvalues.astype(ratios.dtype)))
@@ -124,9 +138,10 @@ class MixedModel:
         optimum = _Optimum(deviances)
         log_residual, residual_trend = optimum.read(log_residuals)
         log_information, information_trend = optimum.read(np.broadcast_to(np.log(self._information), deviances.shape))
-        # Satterthwaite: the effect's variance is uncertain through σ², and through λ unless that is at its boundary.
+        # Satterthwaite: the effect's variance is uncertain through σ² and through λ.
         through_sigma = 1 / np.maximum(freedom, 1)
-        through_ratio = np.where(optimum.place > 0, (residual_trend - information_trend) ** 2 / optimum.curvature, 0)
+        through_ratio = (residual_trend - information_trend) ** 2 / optimum.curvature
+        through_ratio[optimum.place <= 0] = self._through_zero_ratio
         return _Fits(
             ratio=np.expm1(_GRID_STEP * optimum.place) / self._largest,
             slope=optimum.read(slopes)[0],

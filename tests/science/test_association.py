@@ -89,6 +89,13 @@ def test_balanced_designs_have_the_textbooks_degrees_of_freedom():
         assert_allclose(found.freedom, freedom, rtol=0.02)
 
 
+def test_few_subjects_stay_few_at_a_cpg_whose_correlation_comes_out_as_zero():
+    groups, values = np.arange(32) // 4, np.random.default_rng(0).normal(size=(32, 50))
+    found = estimates(MixedModel(Design.of(1.0 * (groups % 2), np.empty((32, 0))), groups), values)
+    assert (found.icc == 0).sum() > 10
+    assert_allclose(found.freedom, 8 - 2, rtol=0.02)
+
+
 def fixed_trial():
     samples, cpgs = np.arange(12)[:, None], np.arange(1, 9)
     values = 0.5 + 0.004 * cpgs * np.sin(samples**2 * cpgs + cpgs) + 0.002 * samples * (cpgs % 3 == 0)
