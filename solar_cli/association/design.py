@@ -7,6 +7,10 @@ import numpy as np
 from solar_cli.arrays import Floats
 from solar_cli.engine.sample_map import COLLINEAR
 
+# A normal outcome has a kurtosis of 3. At 8, as with 10 cases in 100, real CpGs' outliers often give false hits.
+_LOPSIDED_KURTOSIS = 6
+_ENOUGH_TO_AVERAGE_OUT = 50
+
 
 @dataclass(frozen=True)
 class Design:
@@ -41,6 +45,11 @@ class Design:
     def outcome_r2(self, outcome: Floats) -> float:
         """How much of the outcome the covariates explain, adjusted for their number."""
         return float(1 - self.length**2 / (self.freedom + 1) / outcome.var(ddof=1))
+
+    def lopsided_towards(self) -> int | None:
+        """In effect how many samples carry the outcome, if a skew or rare cases make that too few for a t test."""
+        count = 1 / float(np.sum(self.direction**4))
+        return round(count) if count < min(self.n_samples / _LOPSIDED_KURTOSIS, _ENOUGH_TO_AVERAGE_OUT) else None
 
     def with_direction(self) -> Floats:
         return np.column_stack([self.basis, self.direction])

@@ -18,6 +18,7 @@ from solar_cli.engine.compute import Compute, InLargeBlocks
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback
 
+FACTORS_TAKE_THE_OUTCOME = 0.5
 _HIGHEST_WHITENED_ICC = 0.99
 
 
@@ -47,13 +48,18 @@ class Answer:
     untested: dict[str, Ints]
     """Rows by reason."""
 
+    @property
+    def leading_test(self) -> Tested:
+        """Factors that are mostly the outcome leave nothing of it to order the CpGs by."""
+        return self.plain if self.factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME else self.beyond_factors
+
 
 def run_ewas(betas: CpgSource, question: Question, compute: Compute, feedback: Feedback) -> Answer:
     source: CpgSource = MValues(betas) if question.on_m_values else betas
     view = View(question.cpgs, question.samples, np.ones(len(question.samples), bool))
 
     def estimate(view: View, covariates: Floats, label: str) -> Estimates:
-        design = Design.of(question.outcome, covariates)
+        design = Design.of(question.outcome / question.outcome.std(), covariates)  # float32 then suits any unit
         model = LeastSquares(design) if question.groups is None else MixedModel(design, question.groups)
         with feedback.progress(label, len(view.cpgs)) as advance:
             return Estimates.from_table(compute.scan(source, view, InLargeBlocks(model), advance))
@@ -138,4 +144,5 @@ def _tested(estimates: Estimates, question: Question, *, deflate: bool) -> Teste
     variance, freedom = estimates.variance.astype(float), estimates.freedom.astype(float)
     if question.groups is None:  # a mixed model has two variances, and limma's prior is for one
         variance, freedom = moderated(variance, freedom)
-    return significance(estimates.effect, np.sqrt(variance * estimates.leverage), freedom, deflate=deflate)
+    effect, se, sd = estimates.effect.astype(float), np.sqrt(variance * estimates.leverage), question.outcome.std()
+    return significance(effect / sd, se / sd, freedom, deflate=deflate)

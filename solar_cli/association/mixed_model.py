@@ -1,11 +1,11 @@
 """A random intercept for each subject, with a variance of its own at every CpG: REML, and Satterthwaite's freedom.
 
-With Z the subjects' indicators, the noise has covariance σ² (I + λ Z Zᵀ). Beyond the covariates, Z Zᵀ has eigenvectors
-E and eigenvalues d, and at any λ the part of a CpG along E_i counts 1 / (1 + λ d_i). So one product with E gives the
-likelihood on a whole grid of λ. A parabola through the best three points gives the optimum and its curvature.
+With Z the subjects' indicators, the noise has covariance σ² (I + θ Z Zᵀ). Beyond the covariates, Z Zᵀ has eigenvectors
+E and eigenvalues d, and at any θ the part of a CpG along E_i counts 1 / (1 + θ d_i). So one product with E gives the
+likelihood on a whole grid of θ. A parabola through the best three points gives the optimum and its curvature.
 
-A gap takes the value that the CpG's own model predicts for it. At that λ the effect and the residual are then exactly
-those of leaving the sample out, and the freedom and the information are lowered to match. λ is then estimated again,
+A gap takes the value that the CpG's own model predicts for it. At that θ the effect and the residual are then exactly
+those of leaving the sample out, and the freedom and the information are lowered to match. θ is then estimated again,
 until it settles.
 """
 
@@ -21,13 +21,14 @@ from solar_cli.association.gaps import Gaps, count_gaps, gaps_in, with_padding_r
 from solar_cli.engine.blocks import Block
 
 MOST_MISSING = 0.5  # beyond this, the approximation for gaps has too little to stand on
-_FEW_SUBJECTS = 50  # from here on, lmerTest's degrees of freedom at λ = 0 do little harm
+_FEW_SUBJECTS = 50  # from here on, lmerTest's degrees of freedom at θ = 0 do little harm
 _HIGHEST_RATIO = 2000  # an intraclass correlation of 0.9995
-_GRID_STEP = 0.15  # in log(1 + λ × the size of the largest subject)
+_GRID_STEP = 0.15  # in log(1 + θ × the size of the largest subject)
 _NULL_EIGENVALUE = 1e-8
 _RIDGE = 1e-6
-_SETTLED = 0.3  # two steps of the grid; a smaller move of λ leaves the fills as good as they are
+_SETTLED = 0.3  # two steps of the grid; a smaller move of θ leaves the fills as good as they are
 _MOST_ROUNDS = 10
+_OUTCOME, _CPG = 0, 1  # the two right-hand sides at the gaps
 
 
 def subject_directions(design: Design, groups: Ints) -> tuple[Floats, Floats]:
@@ -48,7 +49,7 @@ class _Sums:
     total: Floats
     freedom: Floats
     lost_determinant: Floats
-    """What the gaps take from log |I + λ Z Zᵀ|, along the grid."""
+    """What the gaps take from log |I + θ Z Zᵀ|, along the grid."""
     kept_information: Floats
 
 
@@ -59,6 +60,10 @@ class _Fits:
     variance: Floats
     information: Floats
     freedom: Floats
+
+    def update(self, rows: Ints, new: "_Fits") -> None:
+        self.ratio[rows], self.slope[rows], self.variance[rows] = new.ratio, new.slope, new.variance
+        self.information[rows], self.freedom[rows] = new.information, new.freedom
 
 
 class MixedModel:
@@ -86,7 +91,7 @@ class MixedModel:
         self._determinant_by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
 
     def _uncertainty_at_zero(self) -> float:
-        """Satterthwaite's term for λ when it is estimated as zero, from the expected information.
+        """Satterthwaite's term for θ when it is estimated as zero, from the expected information.
 
         lmerTest leaves it out, and so counts such a CpG's samples as independent. With few subjects a zero is often
         mere chance, and noise then gives hits.
@@ -138,7 +143,7 @@ class MixedModel:
         optimum = _Optimum(deviances)
         log_residual, residual_trend = optimum.read(log_residuals)
         log_information, information_trend = optimum.read(np.broadcast_to(np.log(self._information), deviances.shape))
-        # Satterthwaite: the effect's variance is uncertain through σ² and through λ.
+        # Satterthwaite: the effect's variance is uncertain through σ² and through θ.
         through_sigma = 1 / np.maximum(freedom, 1)
         through_ratio = (residual_trend - information_trend) ** 2 / optimum.curvature
         through_ratio[optimum.place <= 0] = self._through_zero_ratio
@@ -162,8 +167,7 @@ class MixedModel:
             for gaps, fills in waiting:
                 self._improve_fills(gaps, fills, sums, before[gaps.rows])
             rows = np.concatenate([gaps.rows for gaps, _ in waiting])
-            for name, values in vars(self._fit(sums, rows)).items():
-                getattr(fits, name)[rows] = values
+            fits.update(rows, self._fit(sums, rows))
             moves = np.abs(np.log1p(self._largest * fits.ratio) - np.log1p(self._largest * before)) > _SETTLED
             waiting = [(gaps.of(own), fills[own]) for gaps, fills in waiting if (own := moves[gaps.rows]).any()]
         return fits
@@ -187,14 +191,14 @@ class MixedModel:
         outcome[:, between], outcome[:, -1] = shrinkage * self._outcome_between, 1  # P u, in terms of the columns
         overlaps, links = self._at_gaps(gaps, removed, np.stack([outcome, -removed * products], axis=1))
         among_gaps = (1 + _RIDGE) * np.eye(gaps.width) - overlaps
-        links[:, :, 1] += fills
+        links[:, :, _CPG] += fills
         solved = np.linalg.solve(among_gaps, links)
-        lost = np.einsum("ij,ijk->ik", links[:, :, 0], solved)
+        lost = np.einsum("ij,ijk->ik", links[:, :, _OUTCOME], solved)
 
         whole_information = self._outcome_within + shrinkage @ self._outcome_between**2
-        information = np.maximum(whole_information - lost[:, 0], 0.1 * LEAST_INFORMATION * whole_information)
-        slope = (np.einsum("ij,ij->i", outcome, products) - lost[:, 1]) / information
-        change = slope[:, None] * solved[:, :, 0] - solved[:, :, 1]
+        information = np.maximum(whole_information - lost[:, _OUTCOME], 0.1 * LEAST_INFORMATION * whole_information)
+        slope = (np.einsum("ij,ij->i", outcome, products) - lost[:, _CPG]) / information
+        change = slope[:, None] * solved[:, :, _OUTCOME] - solved[:, :, _CPG]
 
         sums.kept_information[rows] = information / whole_information
         sums.total[rows] += np.einsum("ij,ij->i", change, 2 * fills + change)
@@ -222,7 +226,7 @@ class _Optimum:
         zero_at = self._nearest - 1
         self._offset = np.clip(-trend / self.curvature, -np.minimum(zero_at, 1), 1)
         self.place = zero_at + self._offset
-        """From λ = 0."""
+        """From θ = 0."""
 
     def _parabola(self, curves: Floats) -> tuple[Floats, Floats, Floats]:
         before, at, after = np.take_along_axis(curves, self._nearest[:, None] + [-1, 0, 1], axis=1).T

@@ -91,7 +91,7 @@ def ewas_charts(ewas: EwasResults) -> Iterator[Chart]:
     caption = "Without any effect the points follow the dashed line. Inflation lifts them all; real hits lift the end."
     yield Chart("qq", "P-values against chance", caption, partial(_qq, curves=curves))
 
-    suffix = ewas.leading_suffix
+    suffix = ewas.summary.leading_suffix
     which = f"By the {'plain test' if suffix or not result.has_two_tests else 'test beyond hidden factors'}."
     effect, strength = table[f"effect{suffix}"].to_numpy(), -np.log10(table[f"p_value{suffix}"].to_numpy())
     is_hit = table[f"fdr{suffix}"].to_numpy() < FDR_LEVEL

@@ -55,7 +55,7 @@ def ewas_findings(ewas: EwasResults) -> Iterator[str]:
     summary = ewas.summary
     yield marked(f"{summary.counts()} {summary.verdict()}", ewas.ewas)
     top = summary.leaders[0]
-    effect, fdr = (top.effect_plain, top.fdr_plain) if ewas.leading_suffix else (top.effect, top.fdr)
+    effect, fdr = (top.effect_plain, top.fdr_plain) if ewas.summary.leading_suffix else (top.effect, top.fdr)
     if fdr < FDR_LEVEL:
         yield f"The top CpG is {with_gene(top.cpg, top.genes)}: {effect:+.3g} {summary.unit} (FDR {fdr:.2g})."
     if ewas.enrichment.result and len(terms := ewas.tables.get("enrichment", pd.DataFrame())):

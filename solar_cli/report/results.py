@@ -90,11 +90,6 @@ class EwasResults:
     def steps(self) -> list[Progress]:
         return [self.ewas, self.enrichment]
 
-    @property
-    def leading_suffix(self) -> str:
-        """Of the columns of the test that the figures show."""
-        return "_plain" if self.summary.factors_take_the_outcome else ""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Results:

@@ -90,6 +90,8 @@ def cpg_table(fit: FitResults) -> Table | None:
         "in_clock": ("In clock", ""),
         "effect": ("EWAS effect", ".3g"),
         "fdr": ("EWAS FDR", ".2g"),
+        "effect_plain": ("Plain effect", ".3g"),
+        "fdr_plain": ("Plain FDR", ".2g"),
         "stability": ("Bootstrap stability", ".2f"),
     }
     return _table(f"CpGs of {fit.name}", data, columns, f"From fits/{fit.name}/cpgs.csv.", is_searchable=True)
@@ -98,7 +100,7 @@ def cpg_table(fit: FitResults) -> Table | None:
 def ewas_table(ewas: EwasResults) -> Table | None:
     if ewas.cpgs is None:
         return None
-    order = np.argsort(ewas.cpgs[f"p_value{ewas.leading_suffix}"].to_numpy(), kind="stable")
+    order = np.argsort(ewas.cpgs[f"p_value{ewas.summary.leading_suffix}"].to_numpy(), kind="stable")
     data = ewas.cpgs.take(order[:_MOST_CPGS]).to_pandas()
     columns = {
         "cpg": ("CpG", ""),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from solar_cli.association.ewas import FACTORS_TAKE_THE_OUTCOME
 from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.checks.audit import Followed, Link
 from solar_cli.errors import counted, listing
@@ -12,7 +13,6 @@ from solar_cli.results.audit import alias_sentence, confounding_warning
 from solar_cli.speech import Line, Result, Table
 
 LEADERS = 10
-FACTORS_TAKE_THE_OUTCOME = 0.5
 _INFLATED = 1.2
 _MUCH_DEFLATED = 1.5
 _COVARIATES_TAKE_THE_OUTCOME = 0.8
@@ -50,6 +50,7 @@ class EwasResult(Result):
     outcome_label: str
     levels: tuple[str, str] | None
     """Of a two-level outcome, the reference first."""
+    reference_is_arbitrary: bool
     scale: str
     n_samples: int
     n_samples_without_outcome: int
@@ -75,6 +76,7 @@ class EwasResult(Result):
     ignored_subjects: str | None
     n_in_smaller_level: int | None
     """Subjects, for an outcome with two values."""
+    lopsided_towards: int | None
     excluded: dict[str, int]
     untested: dict[str, int]
     n_cpgs_with_gaps: int
@@ -96,6 +98,15 @@ class EwasResult(Result):
         return self.outcome_r2_on_factors > FACTORS_TAKE_THE_OUTCOME
 
     @property
+    def leading_suffix(self) -> str:
+        """Of the columns of the test that orders the CpGs."""
+        return "_plain" if self.factors_take_the_outcome else ""
+
+    @property
+    def has_a_rare_level(self) -> bool:
+        return self.n_in_smaller_level is not None and self.n_in_smaller_level < _FEWEST_IN_A_LEVEL
+
+    @property
     def unit(self) -> str:
         what = "M-value" if self.scale == "m" else "beta"
         if self.levels:
@@ -115,6 +126,10 @@ class EwasResult(Result):
     def verdict(self) -> str:
         if self.n_hits == self.n_hits_plain == 0:
             return "No CpG passes. That is a result: any effect is too small for these samples to show."
+        if self.ignored_subjects:
+            return f"Do not believe the hits until the test allows for the repeats of '{self.ignored_subjects}'."
+        if self.lopsided_towards or self.has_a_rare_level:
+            return "Treat the hits as leads only: few samples carry the outcome, and noise then often gives some."
         if not self.has_two_tests:
             if self.inflation_plain > _INFLATED:
                 return "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
@@ -124,6 +139,8 @@ class EwasResult(Result):
                 "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
                 "If it is not, something broad confounds it, and neither test can be believed."
             )
+        if self.n_factors == 0:
+            return "No broad hidden factor was found, so believe the second test, which only takes out any inflation."
         if self.n_hits == 0:
             return (
                 "Believe the test beyond the factors: no CpG passes, and that is a result. "
@@ -148,6 +165,8 @@ class EwasResult(Result):
             f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}."
         )
         yield from self._what_went_in()
+        if self.reference_is_arbitrary:
+            yield phrases.ARBITRARY_REFERENCE
         yield f"Effects are {self.unit}. The top CpGs{', by the plain test' if self.factors_take_the_outcome else ''}:"
         header = ("cpg", "genes", "effect", "p", "FDR", "plain effect", "plain p", "plain FDR")
         width = len(header) if self.has_two_tests else header.index("plain effect")
@@ -197,7 +216,7 @@ class EwasResult(Result):
         if self.ignored_subjects:
             yield phrases.ungrouped_warning(self.ignored_subjects, "the p-values are too small and many hits false")
         if self.share_following_age:
-            terms = [term for term in self.adjust if term.casefold() not in ("age", "age_years")]
+            terms = [term for term in self.adjust if term.casefold().partition(":")[0] not in ("age", "age_years")]
             yield (
                 f"Age still explains {self.share_following_age:.0%} of the outcome, so CpGs that change with age can "
                 f"pass for hits. Use {phrases.adjust_flag([*terms, 'age:spline'])}."
@@ -210,12 +229,18 @@ class EwasResult(Result):
         if self.outcome_r2_on_covariates > _COVARIATES_TAKE_THE_OUTCOME:
             yield (
                 f"The covariates explain {self.outcome_r2_on_covariates:.0%} of the outcome. "
-                "The tests rest on the rest, and have little power."
+                "The tests use only what is left, and have little power."
             )
-        if self.n_in_smaller_level is not None and self.n_in_smaller_level < _FEWEST_IN_A_LEVEL:
+        if self.n_in_smaller_level and (self.has_a_rare_level or self.lopsided_towards):
             yield (
                 f"One level of the outcome has only {counted(self.n_in_smaller_level, 'subject')}, so one odd value "
                 "can make a hit. Look at the top CpGs' values in the report."
+            )
+        elif self.lopsided_towards:
+            yield (
+                f"The outcome is skewed or has outliers: in effect {counted(self.lopsided_towards, 'sample')} of "
+                f"{self.n_samples:,} carry it, so one odd value can make a hit. Check it for codes such as -9, or "
+                "test a column of its logarithms or ranks."
             )
 
     def _factor_warnings(self) -> Iterator[str]:

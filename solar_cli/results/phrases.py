@@ -58,6 +58,9 @@ def idle_exclusions(excluded: dict[str, int]) -> Iterator[str]:
     return (f"--exclude removed nothing: the study has no CpG {label}." for label in idle)
 
 
+ARBITRARY_REFERENCE = "No level sounds like the controls, so the first by name is the reference. --reference sets it."
+
+
 def ungrouped_warning(column: str, risk: str) -> str:
     return f"Column '{column}' looks like repeated subjects, so {risk}. Give --group {shlex.quote(column)}."
 

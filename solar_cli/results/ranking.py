@@ -36,16 +36,19 @@ class Support:
     n_tested: int
     n_passing: int
     n_passing_plain: int | None
+    shows_plain: bool
+    other_covariates: tuple[str, ...] | None
+    """The EWAS's, if they are not the fit's."""
 
     def sentence(self) -> str:
-        plain = (
-            ""
-            if self.n_passing_plain is None
-            else f" beyond hidden factors, and {self.n_passing_plain:,} the plain test"
-        )
-        return (
-            f"EWAS '{self.ewas}' tested {self.n_tested:,} of the listed CpGs: {self.n_passing:,} pass FDR 0.05{plain}."
-        )
+        words = f"EWAS '{self.ewas}' tested {self.n_tested:,} of the listed CpGs: {self.n_passing:,} pass FDR 0.05"
+        if self.n_passing_plain is not None:
+            words += f" beyond hidden factors, and {self.n_passing_plain:,} the plain test"
+        if self.shows_plain:
+            words += ". The plain test is shown, because the factors take up much of the outcome"
+        if self.other_covariates is not None:
+            words += f". Unlike the fit, that EWAS is adjusted for {', '.join(self.other_covariates) or 'nothing'}"
+        return f"{words}."
 
 
 @dataclass(frozen=True, kw_only=True)

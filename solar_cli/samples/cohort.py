@@ -50,8 +50,10 @@ class Cohort:
             )
         return grouped
 
-    def has_repeats(self) -> bool:
-        return bool(self.groups().max() + 1 < len(self.rows))
+    def splits(self, subjects: Covariate) -> bool:
+        """Whether some subject's samples lie in different groups. ``subjects`` has all samples."""
+        own = subjects.of(self.rows).groups()
+        return len(set(zip(own, self.groups(), strict=True))) > len(set(own))
 
     def n_in_smaller_level(self) -> int | None:
         """How many subjects have the rarer value, if the outcome has just two."""

@@ -23,6 +23,7 @@ _ID_TITLE = re.compile(r"(?i:(?<![a-z])id$)|[a-z]I[Dd]$")
 _LETTERS_THEN_DIGITS = re.compile(r"[^\W\d_]+[-_ ]?\d+")
 # 50E343 and 1E05 read as numbers, but no program and no person writes a number so.
 _CODE_WITH_AN_E = re.compile(r"\d{2,}[eE]\d+|\d[eE](0\d+|\d{3,})")
+_YES_OR_NO = {"yes", "no", "y", "n", "true", "false", "0", "1"}
 _BARCODE_DIGITS = 9
 _MOSTLY_NUMBERS = 0.8
 _MOST_LEVELS_OF_A_SCALE = 10
@@ -70,13 +71,21 @@ def _names_subjects(title: str, cells: Sequence[str]) -> bool:
     if not 1 < len(counts) < len(filled):
         return False
     if is_subject_title(title):
-        return True
+        return not {cell.casefold() for cell in counts} <= _YES_OR_NO  # "patient" may say who is ill
     is_id = bool(_ID_TITLE.search(title)) or all(map(_LETTERS_THEN_DIGITS.fullmatch, counts))
     has_many = len(counts) >= max(_FEWEST_SUBJECTS, len(filled) / _MOST_SAMPLES_OF_A_SUBJECT)
     return is_id and has_many and not is_technical(title)
 
 
+def subject_columns(sheet: Mapping[str, Sequence[str]]) -> list[str]:
+    """Those that look most like the same people sampled more than once: by a telling title, then by enough levels."""
+    likeness = {
+        title: (is_subject_title(title), len(set(cells)) >= _FEWEST_SUBJECTS)
+        for title, cells in sheet.items()
+        if _names_subjects(title, cells)
+    }
+    return [title for title, own in likeness.items() if own == max(likeness.values())]
+
+
 def subject_column(sheet: Mapping[str, Sequence[str]]) -> str | None:
-    """A column that looks like the same people sampled more than once. A telling title goes first."""
-    titles = sorted(sheet, key=lambda title: not is_subject_title(title))
-    return next((title for title in titles if _names_subjects(title, sheet[title])), None)
+    return next(iter(subject_columns(sheet)), None)

@@ -1,5 +1,6 @@
 """An outcome of two levels, such as case and control, as 0 and 1."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +11,9 @@ from solar_cli.fields import squashed
 _USUAL_REFERENCES = (
     *("control", "controls", "ctrl", "ctl", "healthy", "healthycontrol", "normal", "unaffected", "placebo"),
     *("untreated", "unexposed", "never", "neversmoker", "nonsmoker", "wildtype", "wt", "baseline", "before", "pre"),
-    *("negative", "neg", "absent", "none", "no", "n", "false", "low"),
+    *("negative", "neg", "absent", "none", "no", "n", "false", "low", "hc", "vehicle", "sham", "mock"),
 )
+_NEGATED = re.compile(r"(non|never)|(not?|without)[\W_]", re.I)
 
 
 def levels_of(labels: Sequence[str]) -> list[str]:
@@ -20,10 +22,11 @@ def levels_of(labels: Sequence[str]) -> list[str]:
     return [spellings[level] for level in sorted(spellings)]
 
 
-def usual_reference(levels: Sequence[str]) -> str:
-    """The level that sounds like the controls', or else the first, as in R."""
+def usual_reference(levels: Sequence[str]) -> str | None:
+    """The level that sounds like the controls'."""
     by_word = {squashed(level): level for level in levels}
-    return next((by_word[word] for word in _USUAL_REFERENCES if word in by_word), levels[0])
+    known = [by_word[word] for word in _USUAL_REFERENCES if word in by_word]
+    return next(iter([*known, *filter(_NEGATED.match, levels)]), None)
 
 
 def as_zero_and_one(labels: Sequence[str], reference: str, other: str) -> Floats:

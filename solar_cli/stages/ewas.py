@@ -1,6 +1,6 @@
 """solar ewas."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +17,11 @@ from solar_cli.engine.cluster import computing_on
 from solar_cli.engine.memory import Footprint
 from solar_cli.errors import SolarError, UsageError
 from solar_cli.formats.csv_text import write_arrow_table
-from solar_cli.results.ewas import FACTORS_TAKE_THE_OUTCOME, LEADERS, EwasResult, Grouping, LeadingCpg
+from solar_cli.results.ewas import LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.results.phrases import describe_covariates
 from solar_cli.samples.cohort import Cohort, choose_cohort
+from solar_cli.samples.columns import subject_columns
+from solar_cli.samples.two_levels import usual_reference
 from solar_cli.settings.analysis import NO_GROUP, EwasSettings
 from solar_cli.study import hdf5, layout
 from solar_cli.study.arrow import numbers
@@ -38,15 +40,6 @@ from solar_cli.study.store import Store
 _COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
 
 
-@dataclass(frozen=True)
-class _Subjects:
-    """The cohort with its groups, or why it has none."""
-
-    cohort: Cohort
-    why_ungrouped: str | None = None
-    ignored_column: str | None = None
-
-
 def ewas(study: Study, settings: EwasSettings, scheduler: str | None = None) -> EwasResult:
     name, settings = ewas_name(settings), replace(settings, exclude=with_absolute_paths(settings.exclude))
     key = layout.in_ewas(name, "ewas")
@@ -60,8 +53,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     outcome = find_outcome(data, settings.outcome, settings.reference)
     cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
     design = Design.of(cohort.outcome.values, cohort.design())
-    subjects = _subjects(data, cohort, design, settings.group)
-    cohort = subjects.cohort
+    cohort, why_ungrouped = _with_subjects(data, cohort, design, settings.group)
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
@@ -90,6 +82,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         outcome=outcome.name,
         outcome_label=outcome.label,
         levels=outcome.levels,
+        reference_is_arbitrary=bool(outcome.levels and not (settings.reference or usual_reference(outcome.levels))),
         scale=settings.scale,
         n_samples=len(cohort.rows),
         n_samples_without_outcome=without_outcome,
@@ -109,8 +102,9 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         covariates=describe_covariates(cohort.covariates),
         redundant_covariates=redundant_covariates(cohort),
         grouping=_grouping(cohort, answer, is_detected=settings.group is None),
-        why_ungrouped=subjects.why_ungrouped,
-        ignored_subjects=subjects.ignored_column,
+        why_ungrouped=why_ungrouped,
+        ignored_subjects=_ignored_subjects(data, cohort),
+        lopsided_towards=design.lopsided_towards(),
         n_in_smaller_level=cohort.n_in_smaller_level(),
         excluded=excluded,
         untested={reason: len(rows) for reason, rows in answer.untested.items()},
@@ -127,20 +121,28 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     return result
 
 
-def _subjects(data: SampleData, cohort: Cohort, design: Design, group: str | None) -> _Subjects:
+def _with_subjects(data: SampleData, cohort: Cohort, design: Design, group: str | None) -> tuple[Cohort, str | None]:
+    """The cohort with its groups, or why a column of subjects is not needed."""
     if group is not None and group.casefold() == NO_GROUP:
-        column = data.subject_column()
-        repeats = column and cohort.grouped_by(data.groups(column, is_input=False)).has_repeats()
-        is_adjusted_for = any(one.name == column for one in cohort.covariates)
-        return _Subjects(cohort, ignored_column=column if repeats and not is_adjusted_for else None)
+        return cohort, None
     grouped = cohort.grouped_by(data.groups(group) if group else data.detected_subjects())
     if grouped.subjects is None:
-        return _Subjects(cohort)
+        return cohort, None
     try:
         reason = why_no_mixed_model(design, grouped.groups(), grouped.subjects.name)
     except SolarError as error:
         raise SolarError(f"{error} If its samples are independent after all, give --group none.") from None
-    return _Subjects(cohort, why_ungrouped=reason) if reason else _Subjects(grouped)
+    return (cohort, reason) if reason else (grouped, None)
+
+
+def _ignored_subjects(data: SampleData, cohort: Cohort) -> str | None:
+    """A column of repeated subjects for which the model does not allow."""
+    in_the_model = {cohort.outcome.name, *(one.name for one in cohort.covariates)}
+    for column in subject_columns(data.sheet):
+        subjects = data.groups(column, is_input=False)
+        if column not in in_the_model and subjects and cohort.splits(subjects):
+            return column
+    return None
 
 
 def _name_of_groups(data: SampleData, cohort: Cohort) -> str | None:
@@ -186,8 +188,8 @@ def _clock_hits(store: Store, cohort: Cohort, answer: Answer) -> int:
 
 
 def _leaders(table: pa.Table, answer: Answer) -> list[LeadingCpg]:
-    test = answer.plain if answer.factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME else answer.beyond_factors
-    leading = table.select([item.name for item in fields(LeadingCpg)]).take(numbers(test.best_rows(LEADERS)))
+    rows = answer.leading_test.best_rows(LEADERS)
+    leading = table.select([item.name for item in fields(LeadingCpg)]).take(numbers(rows))
     return [LeadingCpg(**row) for row in leading.to_pylist()]
 
 
@@ -198,7 +200,7 @@ def _write(
         return layout.in_ewas(result.name, file)
 
     write_results(stage.output(named(layout.EWAS_RESULTS)), table)
-    write_arrow_table(stage.output(named(layout.CPGS)), table.take(numbers(listed_rows(answer.beyond_factors))))
+    write_arrow_table(stage.output(named(layout.CPGS)), table.take(numbers(listed_rows(answer.leading_test))))
     write_cohort(stage.output(named(layout.COHORT)), cohort)
     stage.write_summary(named(layout.SUMMARY), result)
     if answer.untested:

@@ -61,7 +61,7 @@ def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
 
 def _evidence(ewas: SavedEwas, cpgs: list[str]) -> dict[str, list[float | None]]:
     """Empty for a CpG that the EWAS did not test."""
-    table = ewas.table(["cpg", "effect", "fdr", "fdr_plain"])
+    table = ewas.table(["cpg", "effect", "fdr", "effect_plain", "fdr_plain"])
     table = table.filter(pc.is_in(table["cpg"], value_set=pa.array(cpgs)))
     by_cpg = {row.pop("cpg"): row for row in table.to_pylist()}
     return {
@@ -70,7 +70,7 @@ def _evidence(ewas: SavedEwas, cpgs: list[str]) -> dict[str, list[float | None]]
     }
 
 
-def _support(ewas: SavedEwas, columns: dict[str, list[Any]]) -> Support:
+def _support(fit: SavedFit, ewas: SavedEwas, columns: dict[str, list[Any]]) -> Support:
     def n_passing(title: str) -> int:
         return sum(fdr is not None and fdr < FDR_LEVEL for fdr in columns[title])
 
@@ -80,11 +80,13 @@ def _support(ewas: SavedEwas, columns: dict[str, list[Any]]) -> Support:
         n_tested=sum(fdr is not None for fdr in columns["fdr"]),
         n_passing=n_passing("fdr"),
         n_passing_plain=n_passing("fdr_plain") if ewas.result.has_two_tests else None,
+        shows_plain=ewas.result.factors_take_the_outcome,
+        other_covariates=None if set(ewas.result.adjust) == set(fit.settings.adjust) else ewas.result.adjust,
     )
 
 
 def _result(fit: SavedFit, columns: dict[str, list[Any]], ewas: SavedEwas | None) -> RankingResult:
-    score = fit.method.score
+    score, suffix = fit.method.score, ewas.result.leading_suffix if ewas else ""
     leaders = [
         RankedCpg(
             cpg=cpg,
@@ -93,8 +95,8 @@ def _result(fit: SavedFit, columns: dict[str, list[Any]], ewas: SavedEwas | None
             chromosome=columns["chromosome"][row],
             genes=columns["genes"][row],
             in_clock=columns["in_clock"][row],
-            effect=columns["effect"][row] if ewas else None,
-            fdr=columns["fdr"][row] if ewas else None,
+            effect=columns[f"effect{suffix}"][row] if ewas else None,
+            fdr=columns[f"fdr{suffix}"][row] if ewas else None,
         )
         for row, cpg in enumerate(columns["cpg"][:LEADERS])
     ]
@@ -109,5 +111,5 @@ def _result(fit: SavedFit, columns: dict[str, list[Any]], ewas: SavedEwas | None
         in_clock_at_the_top=sum(columns["in_clock"][:CLOCK_CHECK_TOP]),
         has_annotation=fit.study.has(layout.ANNOTATION),
         leaders=leaders,
-        support=_support(ewas, columns) if ewas else None,
+        support=_support(fit, ewas, columns) if ewas else None,
     )

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -36,7 +35,7 @@ def results_table(answer: Answer, cpgs: Names, annotation: Path) -> pa.Table:
         empty = pa.repeat("", count)
         columns |= {"chromosome": empty, "position": pa.nulls(count, pa.int64()), "genes": empty}
     for suffix, test in (("", answer.beyond_factors), ("_plain", answer.plain)):
-        figures = {"effect": test.effect, "se": test.se.astype(np.float32), "p_value": test.p_value, "fdr": test.fdr}
+        figures = {"effect": test.effect, "se": test.se, "p_value": test.p_value, "fdr": test.fdr}
         columns |= {title + suffix: numbers(values) for title, values in figures.items()}
     return pa.Table.from_arrays(
         list(columns.values()), list(columns), metadata={"format_version": str(layout.FORMAT_VERSION)}

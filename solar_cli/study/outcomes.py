@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from solar_cli.arrays import Floats
 from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
 from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
-from solar_cli.fields import find_column, number
+from solar_cli.fields import find_column, is_missing, number
 from solar_cli.results.clocks import ClockFacts, ClocksResult
 from solar_cli.results.phrases import ADD_AGES
 from solar_cli.samples.cohort import Outcome
 from solar_cli.samples.columns import is_numeric
+from solar_cli.samples.sex import stated_sex
 from solar_cli.samples.two_levels import as_zero_and_one, levels_of, usual_reference
 from solar_cli.settings.analysis import ClockSettings
 from solar_cli.study import layout
@@ -33,7 +35,7 @@ def find_outcome(data: SampleData, name: str, reference: str | None = None) -> O
     clock = clock_of(name)
     outcome = _residual(data, clock) if clock else _column(data, name.removeprefix(COLUMN_PREFIX), reference)
     if reference is not None and outcome.levels is None:
-        raise UsageError(f"--reference has no effect, since {outcome.name} is a number. Leave it out.")
+        raise UsageError(f"--reference has no effect, since {outcome.name} has many values. Leave it out.")
     return outcome
 
 
@@ -43,13 +45,26 @@ def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
         title = "age_years"
     if title == "age_years" and not any(data.sheet.get(title, ())):
         raise SolarError(f"The samples have no ages. {ADD_AGES}.")
-    if title and any(number(cell.replace(",", "")) is not None for cell in data.cells_of(title) if cell):
-        return Outcome(title, "age (years)" if title == "age_years" else title, data.numbers(title))
+    if title and _has_numbers(data.cells_of(title)):
+        return _numbers(title, data.numbers(title), reference)
     if title is None and name.startswith("cell_"):
         return Outcome(name, name, data.covariates([name], "--outcome")[0].values)
     if title:
+        if reference and title == data.sex_title:
+            reference = stated_sex(title, [reference])[0]
         return _two_levels(title, labels_of(data, title), reference)
     raise _no_such_outcome(data, name)
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return any(number(cell.replace(",", "")) is not None for cell in cells if not is_missing(cell))
+
+
+def _numbers(title: str, values: Floats, reference: str | None) -> Outcome:
+    """Two codes, such as 1 and 2, become levels when one is named as the reference."""
+    if reference is not None and len(np.unique(values[~np.isnan(values)])) == 2:
+        return _two_levels(title, ["" if np.isnan(value) else f"{value:.15g}" for value in values], reference)
+    return Outcome(title, "age (years)" if title == "age_years" else title, values)
 
 
 def labels_of(data: SampleData, title: str) -> list[str]:
@@ -64,14 +79,13 @@ def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome
             f"Column '{title}' holds no numbers, and has {counted(len(levels), 'level')} ({listing(levels, 8)}). "
             "An outcome needs two: add a column in which the other samples are blank."
         )
-    wanted = (reference or usual_reference(levels)).casefold()
+    wanted = (reference or usual_reference(levels) or levels[0]).casefold()
     levels.sort(key=lambda level: level.casefold() != wanted)
     if levels[0].casefold() != wanted:
         raise UsageError(f"--reference must be a level of '{title}', {' or '.join(levels)}, not '{reference}'.")
     base, other = levels
-    return Outcome(
-        title, f"{title} ({other} against {base})", as_zero_and_one(labels, base, other), levels=(base, other)
-    )
+    label, values = f"{title} ({other} against {base})", as_zero_and_one(labels, base, other)
+    return Outcome(title, label, values, levels=(base, other))
 
 
 def _no_such_outcome(data: SampleData, name: str) -> UsageError:

@@ -57,11 +57,11 @@ def open_ewas(study: Study, name: str) -> SavedEwas:
 
 
 def ewas_for(study: Study, fit: FitResult, adjust: tuple[str, ...]) -> SavedEwas | None:
-    """The latest current EWAS of a fit's outcome. One with the fit's covariates goes first."""
+    """The latest current EWAS of a fit's outcome. One with the fit's covariates goes first, then one on betas."""
     same = [
         one
         for one in reversed(every_ewas(study))
         if (one.result.outcome, one.result.outcome_label) == (fit.outcome, fit.outcome_label)
         if staleness(study, one.record) is None
     ]
-    return max(same, key=lambda one: set(one.result.adjust) == set(adjust), default=None)
+    return max(same, key=lambda one: (set(one.result.adjust) == set(adjust), one.result.scale == "beta"), default=None)

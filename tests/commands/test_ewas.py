@@ -203,3 +203,63 @@ def test_the_mask_is_that_of_the_studys_array(solar, cohort, array, title):
     assert title in solar("fit", "--outcome", "score", "--exclude", "masked").out
     solar("ewas", "--outcome", "status", "--exclude", f"masked:{array}")
     assert set(results(solar, "status").index) == set(cohort.betas.index) - set(masked_probes(array))
+
+
+@pytest.mark.parametrize(
+    ("case", "control", "options", "said"),
+    [
+        ("drug", "None", "", "drug minus None"),
+        ("exposed", "not exposed", "", "exposed minus not exposed"),
+        ("current smoker", "non-smokers", "", "current smoker minus non-smokers"),
+        (1, 2, "--reference 2", "1 minus 2"),
+        ("type B", "type A", "", "the first by name is the reference"),
+    ],
+)
+def test_cases_come_out_above_controls_however_they_are_written(solar, cohort, case, control, options, said):
+    cohort.samples["status"] = np.where(cohort.samples["status"] == "Case", case, control)
+    solar("import", *cohort.write().arguments)
+    assert said in solar("ewas", "--outcome", "status", *options.split()).out
+    assert results(solar, "status")["effect"].iloc[PLANTED].mean() == pytest.approx(0.06, abs=0.003)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_the_outcomes_unit_changes_no_p_value(solar, cohort, unit):
+    cohort.samples["scaled"] = unit * cohort.samples["score"]
+    solar("import", *cohort.write().arguments)
+    for outcome in ("score", "scaled"):
+        solar("ewas", "--outcome", outcome, "--factors", "0")
+    usual, scaled = results(solar, "score"), results(solar, "scaled")
+    assert_allclose(scaled[["effect", "se"]] * unit, usual[["effect", "se"]], rtol=1e-3, atol=1e-7)
+
+
+def test_an_outcome_that_few_samples_carry_is_warned_of(solar, cohort):
+    is_case = cohort.samples["status"] == "Case"
+    cohort.samples["coded"] = np.where(np.arange(96) % 30 == 0, -9, is_case)
+    cohort.samples["rare"] = 1 * (np.arange(96) % 12 == 0)
+    solar("import", *cohort.write().arguments)
+    assert "skewed or has outliers" in solar("ewas", "--outcome", "coded").err
+    assert "has only 8 subjects" in solar("ewas", "--outcome", "rare").err
+    assert "odd value" not in solar("ewas", "--outcome", "status").err
+
+
+def test_the_real_subjects_are_not_passed_over(solar, cohort):
+    cohort.samples.insert(0, "child", np.arange(96) % 5)
+    cohort.samples.insert(0, "patient", np.where(cohort.samples["status"] == "Case", "yes", "no"))
+    solar("import", *cohort.write().arguments)
+    result = solar("ewas", "--outcome", "patient")
+    assert "48 groups of column 'subject'" in result.out
+    assert "looks like repeated" not in result.err
+    result = solar("ewas", "--outcome", "patient", "--group", "child")
+    assert "Give --group subject" in result.err
+    assert "Do not believe the hits" in result.out
+
+
+def test_the_plain_test_leads_everywhere_when_the_factors_take_the_outcome(imported):
+    imported("ewas", "--outcome", "score")
+    table = results(imported, "score")
+    assert imported.table("ewas/score/cpgs.csv")["cpg"][0] == table["p_value_plain"].idxmin()
+    imported("fit", "--outcome", "score", "--adjust", "sex")
+    out = imported("rank-cpgs").out
+    top = imported.table("fits/score/cpgs.csv")["cpg"][0]
+    assert f"{table['fdr_plain'][top]:.2g}" in next(line for line in out.splitlines() if top in line)
+    assert "Unlike the fit, that EWAS is adjusted for nothing" in out

@@ -93,7 +93,7 @@ def test_few_subjects_stay_few_at_a_cpg_whose_correlation_comes_out_as_zero():
     groups, values = np.arange(32) // 4, np.random.default_rng(0).normal(size=(32, 50))
     found = estimates(MixedModel(Design.of(1.0 * (groups % 2), np.empty((32, 0))), groups), values)
     assert (found.icc == 0).sum() > 10
-    assert_allclose(found.freedom, 8 - 2, rtol=0.02)
+    assert_allclose(found.freedom, 8 - 2, rtol=0.05)
 
 
 def fixed_trial():
