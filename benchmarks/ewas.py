@@ -1,6 +1,7 @@
-"""Whether the EWAS can be believed:  python -m benchmarks.ewas noise|signal|gaps
+"""Whether the EWAS can be believed:  python -m benchmarks.ewas noise|limits|signal|gaps
 
-noise: how often random outcomes give a hit. signal: what is found of planted CpGs, beside limma and sva.
+noise: how often random outcomes give a hit. limits: the same, in designs that strain a t test.
+signal: what is found of planted CpGs, beside limma and sva.
 gaps: missing values, against limma and lmerTest. All need SOLAR_REFERENCE_DATA, and the last two need R.
 """
 
@@ -77,6 +78,29 @@ def noise(reference: Path) -> None:
     sys.exit(worst > MOST_WITH_A_HIT)
 
 
+def limits(reference: Path) -> None:
+    random, rows = np.random.default_rng(0), []
+
+    def measure(label: str, values: Floats, groups: Ints | None, draw: Callable[[], Floats]) -> None:
+        answers = (ours(Trial(values, draw(), np.zeros(0, bool), groups=groups)) for _ in range(N_RANDOM_OUTCOMES))
+        rates = np.mean([[one.plain.n_hits > 0, one.beyond_factors.n_hits > 0] for one in answers], axis=0)
+        rows.append([label, *(f"{rate:.1%}" for rate in rates)])
+
+    def measure_subjects(label: str, groups: Ints) -> None:
+        n, icc = groups.max() + 1, random.uniform(0, 0.95, 2000)
+        values = np.sqrt(icc) * random.normal(size=(n, len(icc)))[groups]
+        values += np.sqrt(1 - icc) * random.normal(size=values.shape)
+        measure(f"simulated: {label}, outcome between them", values, groups, lambda: random.normal(size=n)[groups])
+        measure(f"simulated: {label}, outcome within them", values, groups, lambda: random.normal(size=len(groups)))
+
+    blood = real_cohort(reference, "GSE42861")[0].to_numpy()
+    measure("GSE42861, log-normal outcome", blood, None, lambda: random.lognormal(size=len(blood)))
+    measure("GSE42861, 10 cases in 100", blood, None, lambda: 1.0 * (random.permutation(len(blood)) < 10))
+    measure_subjects("8 subjects × 4", np.arange(32) // 4)
+    measure_subjects("60 subjects, 3 of them twice", np.arange(63) % 60)
+    print(markdown(("design", "plain", "with factors"), rows))
+
+
 def trials(reference: Path) -> Iterator[tuple[str, Callable[[int], Trial]]]:
     for label, design in DESIGNS.items():
         yield label.removesuffix(" (tuned on)"), partial(lambda make, seed: Trial(*make(seed)), design)
@@ -140,4 +164,6 @@ def gaps(reference: Path) -> None:
 
 
 if __name__ == "__main__":
-    {task.__name__: task for task in (noise, signal, gaps)}[sys.argv[1]](Path(os.environ["SOLAR_REFERENCE_DATA"]))
+    {task.__name__: task for task in (noise, limits, signal, gaps)}[sys.argv[1]](
+        Path(os.environ["SOLAR_REFERENCE_DATA"])
+    )
