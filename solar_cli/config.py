@@ -12,13 +12,13 @@ from solar_cli.errors import UsageError, listing, suggestion
 from solar_cli.formats import limits
 from solar_cli.formats.text import TextFile
 from solar_cli.settings import analysis
-from solar_cli.settings.checks import Settings, split_list
+from solar_cli.settings.checks import AUTO, Settings, split_list
 from solar_cli.settings.data import FetchSettings, ImportSettings
 
 Kind = TypeVar("Kind", bound=Settings)
 
 _PATH_KEYS = ("files", "samples", "annotation", "gene_sets", "cells", "exclude")
-_NOT_PATHS = {"cells": ("blood",), "exclude": analysis.EXCLUDE_WORDS}
+_NOT_PATHS = {"cells": ("blood",), "exclude": analysis.EXCLUDE_WORDS, "annotation": (str(AUTO),)}
 _TABLES = ("fetch", "import", "clocks", "ewas", "fit", "rank_cpgs", "enrich", "bootstrap", "validate", "compare")
 
 
@@ -98,8 +98,10 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, dict[str, Any]]:
     return _known(tables, _TABLES, "--set")
 
 
-def read_pipeline(path: Path, assignments: Sequence[str] = ()) -> Pipeline:
+def read_pipeline(path: Path, assignments: Sequence[str] = (), base_url: str | None = None) -> Pipeline:
     content, overrides = read_toml(path, ("study", *_TABLES)), parse_assignments(assignments)
+    if base_url:
+        overrides.setdefault("import" if "import" in content else "fetch", {})["base_url"] = base_url
     present = set(content) | set(overrides)
     if {"fetch", "import"} <= present:
         raise UsageError(

@@ -156,6 +156,9 @@ def enrich(
     min_size: Annotated[int, Option(help="The fewest genes in a tested term.")] = EnrichSettings.min_size,
     max_size: Annotated[int, Option(help="The most genes in a tested term.")] = EnrichSettings.max_size,
     cpgs: Annotated[Path | None, Option(metavar="LIST", help="CpG names, one a line.", rich_help_panel=_LIST)] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="Which sheet, if the list is a workbook.", rich_help_panel=_LIST)
+    ] = None,
     annotation: Annotated[
         Path | None, Option(metavar="FILE", help="The array's manifest.", rich_help_panel=_LIST)
     ] = None,
@@ -169,7 +172,7 @@ def enrich(
 ) -> None:
     """Test top CpGs or hits for GO terms, with and without correcting for probes per gene."""
     settings, for_hits = settings_from(EnrichSettings, locals()), settings_from(HitEnrichSettings, locals())
-    if (cpgs or annotation) and (fit or ewas or not (cpgs and annotation and out)):
+    if (cpgs or annotation or sheet) and (fit or ewas or not (cpgs and annotation and out)):
         raise UsageError("A list of your own needs --cpgs, --annotation and --out together, and no --fit or --ewas.")
     if fit and ewas:
         raise UsageError("Give --fit or --ewas, not both.")
@@ -178,7 +181,8 @@ def enrich(
     from solar_cli.stages import enrich as stage
 
     if cpgs and annotation and out:
-        Terminal(default_study()).show(stage.enrich_list(cpgs, annotation, out, settings, top))
+        terminal = Terminal(default_study())
+        terminal.show(stage.enrich_list(cpgs, annotation, out, settings, top, sheet, terminal.warn))
     elif ewas is not None:
         run_stage(study, stage.enrich_hits, ewas, for_hits, out)
     else:

@@ -12,9 +12,22 @@ from solar_cli.settings.data import FetchSettings, ImportSettings, ReadingSettin
 _SHEET, _MATRIX, _QUALITY = "Samples", "Reading the matrix", "Quality"
 
 Samples = Annotated[
-    Path | None, Option(metavar="FILE", help="Sample sheet: CSV, TSV, xlsx or a series matrix.", rich_help_panel=_SHEET)
+    Path | None, Option(metavar="FILE", help="Sample sheet: CSV, xlsx, rds or a series matrix.", rich_help_panel=_SHEET)
 ]
-Annotation = Annotated[Path | None, Option(metavar="FILE", help="Illumina manifest or GEO platform table.")]
+Annotation = Annotated[
+    Path | None,
+    Option(metavar="FILE|auto", help="Illumina manifest or GEO platform table; auto downloads it from GEO."),
+]
+BaseUrl = Annotated[str, Option(metavar="URL", help="A mirror of GEO's tree.")]
+SheetName = Annotated[
+    str | None, Option(metavar="NAME", help="Which sheet of a workbook. Default: the largest.", rich_help_panel=_MATRIX)
+]
+ObjectName = Annotated[
+    str | None, Option(metavar="NAME", help="Which object of an R file, or layer of h5ad.", rich_help_panel=_MATRIX)
+]
+BetaOffset = Annotated[
+    float, Option(help="For IDATs and signals: beta = M / (M + U + this). minfi's is 0.", rich_help_panel=_MATRIX)
+]
 IdColumn = Annotated[
     str | None, Option(metavar="NAME", help="The sheet's column of sample names.", rich_help_panel=_SHEET)
 ]
@@ -39,10 +52,12 @@ DropPoor = Annotated[bool, Option("--drop-poor", help="Leave poor samples and Cp
 
 def import_(
     files: Annotated[
-        list[Path] | None, Argument(help="Matrix files, or a folder of IDATs.", show_default=False)
+        list[Path] | None,
+        Argument(help="Matrix files; or a folder or tar archive of IDATs or of tables.", show_default=False),
     ] = None,
     samples: Samples = None,
     annotation: Annotation = None,
+    base_url: BaseUrl = ReadingSettings.base_url,
     id_column: IdColumn = None,
     age_column: AgeColumn = None,
     age_unit: AgeUnit = None,
@@ -51,6 +66,9 @@ def import_(
     decimal: Decimal = ReadingSettings.decimal,
     samples_in: SamplesIn = ReadingSettings.samples_in,
     normalization: Normalization = ReadingSettings.normalization,
+    beta_offset: BetaOffset = ReadingSettings.beta_offset,
+    sheet: SheetName = None,
+    object: ObjectName = None,
     detection_p: DetectionP = ReadingSettings.detection_p,
     max_sample_missing: SampleMissing = ReadingSettings.max_sample_missing,
     max_probe_missing: ProbeMissing = ReadingSettings.max_probe_missing,
@@ -73,7 +91,7 @@ def import_(
 
 def fetch(
     accession: Annotated[str, Argument(help="A GEO series.")] = FetchSettings.accession,
-    base_url: Annotated[str, Option(metavar="URL", help="A mirror of GEO's tree.")] = FetchSettings.base_url,
+    base_url: BaseUrl = FetchSettings.base_url,
     platform: Annotated[str | None, Option(metavar="GPL", help="Which platform, when the series has several.")] = None,
     source: Annotated[data.GeoSource, Option(help="Where to take the betas from.")] = FetchSettings.source,
     file: Annotated[
@@ -91,6 +109,9 @@ def fetch(
     max_probe_missing: ProbeMissing = ReadingSettings.max_probe_missing,
     drop_poor: DropPoor = False,
     normalization: Normalization = ReadingSettings.normalization,
+    beta_offset: BetaOffset = ReadingSettings.beta_offset,
+    sheet: SheetName = None,
+    object: ObjectName = None,
     values: Values = ReadingSettings.values,
     decimal: Decimal = ReadingSettings.decimal,
     samples_in: SamplesIn = ReadingSettings.samples_in,

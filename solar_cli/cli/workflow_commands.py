@@ -27,7 +27,7 @@ def run(
     """Run all stages of a config, skipping those that are up to date."""
     from solar_cli.config import read_pipeline
 
-    pipeline = read_pipeline(config, [*(set_ or ()), *([f"fetch.base_url={base_url}"] if base_url else ())])
+    pipeline = read_pipeline(config, set_ or (), base_url)
     from solar_cli.stages.run import run_pipeline
 
     run_stage(study or pipeline.study, run_pipeline, pipeline, force=force, scheduler=scheduler)

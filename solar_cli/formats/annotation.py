@@ -3,28 +3,37 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from solar_cli.errors import SolarError, listing
+from solar_cli.errors import SolarError
 from solar_cli.fields import find_column, is_missing
-from solar_cli.formats.parquet_files import reading_parquet
+from solar_cli.formats.kinds import kind_of
 from solar_cli.formats.probes import is_probe, plain_names
 from solar_cli.formats.splitting import split_line
-from solar_cli.formats.streams import container
+from solar_cli.formats.tables import ARROW_TABLES, Table
 from solar_cli.formats.text import TextFile
+
+Lines = Iterator[tuple[int, str]]
 
 _ID = ("IlmnID", "ID", "Probe_ID", "cpg", "cpg_id", "TargetID", "ID_REF", "probe", "Name")
 _COLUMNS = {
     "chromosome": ("CHR", "chromosome", "chrom", "CpG_chrm", "seqnames"),
-    "position": ("MAPINFO", "position", "pos", "CpG_beg", "start"),
-    "genes": ("UCSC_RefGene_Name", "genes", "Symbol", "gene", "gene_symbol", "gene_name", "genesUniq"),
+    "position": ("MAPINFO", "position", "pos", "CpG_beg", "chromStart", "start", "Genomic_Coordinate"),
+    "genes": ("UCSC_RefGene_Name", "genes", "Symbol", "gene", "gene_symbol", "gene_name", "genesUniq", "geneNames"),
 }
-_DESIGN = {"address_a": ("AddressA_ID",), "address_b": ("AddressB_ID",), "channel": ("Color_Channel",)}
-_PREAMBLE_LINES = 20_000  # a platform's SOFT file lists its samples before its table
+_COUNTED_FROM_ZERO = ("CpG_beg", "chromStart")
+# Illumina's titles, then SeSAMe's. Address A is a type II probe's only one, and a type I probe's unmethylated one.
+_DESIGN = {
+    "address_a": ("AddressA_ID", "address_A", "U"),
+    "address_b": ("AddressB_ID", "address_B", "M"),
+    "channel": ("Color_Channel", "channel", "col"),
+}
+_NO_PLACE = ("MULTI", "*", "-1")
+_PREAMBLE_LINES = 1000
 _BATCH_ROWS = 50_000
 
 
@@ -34,6 +43,7 @@ class ProbeTable:
     """Text columns: probe, and those of chromosome, position, genes, address_a, address_b and channel that exist."""
     controls: list[tuple[int, str]]
     """Address and type."""
+    counts_from_zero: bool = False
 
 
 def _chosen_columns(titles: list[str], with_design: bool) -> dict[str, int]:
@@ -43,30 +53,47 @@ def _chosen_columns(titles: list[str], with_design: bool) -> dict[str, int]:
     return {"probe": 0, **chosen} if chosen and titles[0] in ("", "__index_level_0__") else chosen
 
 
-def _find_header(lines: Iterator[tuple[int, str]], path: Path, with_design: bool) -> tuple[str, int, dict[str, int]]:
+def _counts_from_zero(titles: list[str], columns: dict[str, int]) -> bool:
+    return "position" in columns and find_column([titles[columns["position"]]], *_COUNTED_FROM_ZERO) is not None
+
+
+def _with_probe_column(columns: dict[str, int], titles: list[str], first_row: list[str]) -> dict[str, int]:
+    """The column that holds probe names is the one, whatever its title."""
+    holders = [index for index, cell in enumerate(first_row) if is_probe(cell) and index not in columns.values()]
+    holds_probes = "probe" in columns and is_probe("".join(first_row[columns["probe"] :][:1]))
+    is_aligned = len(first_row) >= len(titles) and not any(first_row[len(titles) :])
+    if holds_probes or not holders or not is_aligned:
+        return columns
+    return {"probe": holders[0]} | {name: index for name, index in columns.items() if name != "probe"}
+
+
+def _find_header(lines: Lines, path: Path, with_design: bool) -> tuple[str, list[str], dict[str, int], Lines]:
+    """The delimiter, the titles, the columns to read, and the lines that follow."""
+    # A platform's SOFT file has a line for each of its samples, which can be hundreds of thousands.
+    table = ((at, line) for at, line in lines if line.strip() and not re.match(r"[!^]|#\w+ =", line))
     first = ""
-    for _, line in islice(lines, _PREAMBLE_LINES):
-        if line.startswith(("!", "^")) or re.match(r"#\w+ =", line):
-            continue
+    for (_, line), following in pairwise(chain(islice(table, _PREAMBLE_LINES), [(0, "")])):
         first = first or line
         for delimiter in "\t,;| ":
             titles = split_line(line, delimiter) if delimiter in line else []
             columns = _chosen_columns(titles, with_design) if len(titles) > 1 else {}
+            columns = _with_probe_column(columns, titles, split_line(following[1], delimiter))
             if "probe" in columns and len(columns) > 1:
-                return delimiter, len(titles), columns
+                return delimiter, titles, columns, chain([following], lines)
         if any(map(is_probe, re.split(r'[\s,;"]+', line)[:3])):
             break
     raise SolarError(
-        f"{path} is not a probe annotation: it needs a probe column ({listing(_ID, 3)}) and one of CHR, MAPINFO and "
+        f"{path} is not a probe annotation: it needs a column of probe names, and one of CHR, MAPINFO and "
         f"UCSC_RefGene_Name. It starts with: {first[:80]}"
     )
 
 
 def read_probe_table(path: Path, encoding: str | None = None, *, with_design: bool = False) -> ProbeTable:
-    if container(path) == "parquet":
-        return _read_parquet(path, with_design)
-    lines = enumerate(TextFile(path, encoding).lines(), 1)
-    delimiter, width, columns = _find_header(lines, path, with_design)
+    if open_table := ARROW_TABLES.get(kind_of(path)):
+        return _read_typed(open_table(path), path, with_design)
+    lines: Lines = enumerate(TextFile(path, encoding).lines(), 1)
+    delimiter, titles, columns, lines = _find_header(lines, path, with_design)
+    width = len(titles)
     batches: list[pa.Table] = []
     rows: list[list[str]] = []
     controls: list[tuple[int, str]] = []
@@ -99,23 +126,22 @@ def read_probe_table(path: Path, encoding: str | None = None, *, with_design: bo
         if len(rows) == _BATCH_ROWS:
             flush()
     flush()
-    return ProbeTable(pa.concat_tables(batches).combine_chunks(), controls)
+    return ProbeTable(pa.concat_tables(batches).combine_chunks(), controls, _counts_from_zero(titles, columns))
 
 
-def _controls(lines: Iterator[tuple[int, str]], delimiter: str) -> list[tuple[int, str]]:
+def _controls(lines: Lines, delimiter: str) -> list[tuple[int, str]]:
     rows = (split_line(line, delimiter) for _, line in lines)
     return [(int(cells[0]), cells[1].upper()) for cells in rows if len(cells) > 1 and cells[0].isdecimal()]
 
 
-def _read_parquet(path: Path, with_design: bool) -> ProbeTable:
-    import pyarrow.parquet as pq
-
-    with reading_parquet(path):
-        table = pq.read_table(path)
-    columns = _chosen_columns(table.column_names, with_design)
-    if "probe" not in columns or len(columns) < 2:
+def _read_typed(table: Table, path: Path, with_design: bool) -> ProbeTable:
+    first_row = table.first_rows(1)[0] if table.n_rows else []
+    columns = _with_probe_column(_chosen_columns(table.titles, with_design), table.titles, first_row)
+    if "probe" not in columns or len(columns) < 2 or table.n_rows == 0:
         raise SolarError(f"{path} is not a probe annotation: it needs the columns cpg, chromosome, position and genes.")
-    return ProbeTable(pa.table({name: table[at].cast(pa.string()).fill_null("") for name, at in columns.items()}), [])
+    parts = zip(*table.batches(list(columns.values())), strict=True)
+    texts = [pa.chunked_array(part).cast(pa.string()).fill_null("") for part in parts]
+    return ProbeTable(pa.table(texts, list(columns)), [], _counts_from_zero(table.titles, columns))
 
 
 def _each_distinct(column: pa.Array, change: Callable[[str], str]) -> pa.Array:
@@ -125,7 +151,7 @@ def _each_distinct(column: pa.Array, change: Callable[[str], str]) -> pa.Array:
 
 def _chromosome(text: str) -> str:
     name = re.sub(r"(?i)^chr|[.,]0+$", "", text).upper().lstrip("0")
-    return "" if is_missing(name) else {"23": "X", "24": "Y"}.get(name, name)
+    return "" if is_missing(name) or name == "*" else {"23": "X", "24": "Y"}.get(name, name)
 
 
 def _genes(text: str) -> str:
@@ -143,7 +169,7 @@ def whole_numbers(column: pa.Array, what: str, path: Path) -> pa.Array:
     if odd := [
         cell
         for cell in pc.unique(text.filter(pc.invert(valid))).to_pylist()
-        if not is_missing(cell) and cell != "MULTI"
+        if not is_missing(cell) and cell not in _NO_PLACE
     ]:
         raise SolarError(f"{path}: the {what} '{odd[0]}' is not a whole number. Correct it, or leave the cell empty.")
     return pc.round(pc.if_else(valid, text, None).cast(pa.float64())).cast(pa.int64())
@@ -162,15 +188,23 @@ def tidy_annotation(table: ProbeTable, path: Path) -> pa.Table:
         {
             "cpg": plain_names(text["probe"]),
             "chromosome": _each_distinct(text["chromosome"], _chromosome),
-            "position": whole_numbers(text["position"], "position", path),
+            "position": pc.add(whole_numbers(text["position"], "position", path), int(table.counts_from_zero)),
             "genes": _each_distinct(text["genes"], _genes),
         }
     )
 
 
-def read_annotation(path: Path, encoding: str | None = None) -> pa.Table:
-    """One row for each CpG. A CpG on several rows keeps the first one's place and the genes of all."""
-    table = tidy_annotation(read_probe_table(path, encoding), path)
+def has_places_or_genes(annotation: pa.Table) -> bool:
+    has_texts = any(pc.any(pc.not_equal(annotation[title], "")).as_py() for title in ("chromosome", "genes"))
+    return has_texts or annotation["position"].null_count < len(annotation)
+
+
+def read_annotation(path: Path, encoding: str | None = None, *, is_manifest: bool = False) -> pa.Table:
+    """One row for each CpG. A CpG on several rows keeps the first one's place and the genes of all.
+
+    A manifest for IDATs may have addresses alone.
+    """
+    table = tidy_annotation(read_probe_table(path, encoding, with_design=is_manifest), path)
     table = table.filter(pc.not_equal(table["cpg"], ""))
     if pc.count_distinct(table["cpg"]).as_py() == len(table):
         return table

@@ -8,11 +8,11 @@ import pandas as pd
 from solar_cli.errors import SolarError
 from solar_cli.fields import number
 from solar_cli.formats.probes import is_probe, plain_name_list
-from solar_cli.formats.sheets import read_sheet
+from solar_cli.formats.tables import read_any_sheet
 
 
 def read_cell_reference(path: Path) -> pd.DataFrame:
-    sheet = read_sheet(path)
+    sheet = read_any_sheet(path)
     titles = list(sheet)
     first = next((index for index, title in enumerate(titles) if any(map(is_probe, sheet[title]))), 0)
     cpgs = plain_name_list(sheet[titles[first]])

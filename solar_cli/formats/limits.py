@@ -1,5 +1,6 @@
 """The largest input that we accept. Each limit is far above any real study, and stops a damaged file early."""
 
+from solar_cli.engine.memory import available_memory
 from solar_cli.errors import SolarError
 
 MAX_LINE_BYTES = 64 << 20
@@ -9,9 +10,19 @@ MAX_WHOLE_FILE_BYTES = 256 << 20
 """For what is held in memory: sample sheets, lists, gene sets and IDATs."""
 MAX_WORKBOOK_BYTES = 2 << 30
 
-# Methylation text packs about threefold. A small file may pack far better, being mostly padding.
+MANY_SAMPLES = 20_000
+"""For a file that does not say at its start how many it has."""
+
+# Betas pack about threefold, but p-values several hundredfold. So a file may always hold what its cells can fill.
 _MAX_PACKING_RATIO = 100
 _ALWAYS_UNPACKED_BYTES = 256 << 20
+_MOST_PROBES = 2_000_000  # twice the largest array
+_BYTES_PER_CELL = 32
+_NEGLIGIBLE_MEMORY = 1 << 24
+
+
+def bytes_to_fill(n_columns: int, n_rows: int | None = None) -> int:
+    return n_columns * (n_rows or _MOST_PROBES) * _BYTES_PER_CELL
 
 
 def size_text(count: float) -> str:
@@ -22,15 +33,15 @@ def size_text(count: float) -> str:
     return f"{count:.1f} TB"
 
 
-def check_unpacked(name: object, unpacked: int, packed: int, most: int = MAX_UNPACKED_BYTES) -> None:
+def check_unpacked(name: object, unpacked: int, packed: int, most: int = MAX_UNPACKED_BYTES, can_fill: int = 0) -> None:
     if unpacked > most:
         raise SolarError(
             f"{name} holds more than {size_text(most)}, the limit for this kind of file. Is it the right file?"
         )
-    if unpacked > max(_ALWAYS_UNPACKED_BYTES, _MAX_PACKING_RATIO * packed):
+    if unpacked > max(_ALWAYS_UNPACKED_BYTES, _MAX_PACKING_RATIO * packed, can_fill):
         raise SolarError(
-            f"{name} unpacks to over {_MAX_PACKING_RATIO} times its size, the limit, so it is hardly real data. "
-            "If it is, unpack it yourself first."
+            f"{name} unpacks to over {_MAX_PACKING_RATIO} times its size, and to more than its samples and probes can "
+            "fill, so it is hardly real data. If it is, unpack it yourself first."
         )
 
 
@@ -38,4 +49,12 @@ def check_sample_count(name: object, count: int) -> None:
     if count > MAX_SAMPLES:
         raise SolarError(
             f"{name} has {count:,} samples, and the limit is {MAX_SAMPLES:,}. If these are CpGs, set --samples-in."
+        )
+
+
+def check_memory(name: object, needed: int, remedy: str) -> None:
+    """For what a reader has to hold whole."""
+    if needed > _NEGLIGIBLE_MEMORY and needed > (free := available_memory()):
+        raise SolarError(
+            f"Reading {name} needs about {size_text(needed)} of memory, and {size_text(free)} are free. {remedy}."
         )

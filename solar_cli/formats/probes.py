@@ -1,6 +1,7 @@
 """Probe names."""
 
 import re
+from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,6 +15,16 @@ _PROBE = re.compile(rf"(?:{_METHYLATION}|rs\d+)(?:{_V2_SUFFIX})?", re.I)
 
 def is_probe(cell: str) -> bool:
     return bool(_PROBE.fullmatch(cell))
+
+
+def are_probes(names: Sequence[str]) -> bool:
+    """Whether most are, by an even sample: controls may come first."""
+    some = names[:: 1 + len(names) // 200]
+    return 2 * sum(is_probe(name.strip()) for name in some) > len(some)
+
+
+def has_v2_suffixes(names: pa.Array) -> bool:
+    return bool(pc.any(pc.match_substring_regex(names[:100].cast(pa.string()), rf"(?i){_V2_SUFFIX}\s*$")).as_py())
 
 
 def plain_names(names: pa.Array) -> pa.Array:

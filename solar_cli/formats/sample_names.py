@@ -12,6 +12,9 @@ from solar_cli.formats.sheets import Sheet
 
 SENTRIX = re.compile(r"(?<!\d)(\d{9,13})[_.\s-]?(R\d\dC\d\d)", re.I)
 GSM = re.compile(r"GSM\d+", re.I)
+TCGA_BARCODE = re.compile(r"TCGA[-.]\w\w[-.]\w{4}(?:[-.]\d\d[A-Z]?(?:[-.]\d\d[A-Z](?:[-.]\w{4}[-.]\d\d)?)?)?", re.I)
+_BARCODE_PARTS = {"sample and vial": 16, "sample": 15, "patient": 12}
+"""How many characters of a TCGA barcode name each."""
 SLIDE_TITLES = ("slide", "sentrix_id", "sentrix_barcode", "sentrixbarcode_a", "chip", "chip_id", "beadchip", "sentrix")
 POSITION_TITLES = ("sentrix_position", "sentrixposition_a", "position", "array", "array_position", "chip_position")
 _ID_TITLES = {"sampleid", "samplename", "sample", "id", "name", "geoaccession", "gsm", "basename"}
@@ -25,6 +28,8 @@ class Match:
     loose: list[str]
     """Names that the sheet spells differently."""
     is_inside_text: bool
+    barcode_part: str | None = None
+    """What the sheet is keyed by, if that is only the start of each barcode."""
 
 
 def sentrix_id(text: str) -> str | None:
@@ -43,7 +48,12 @@ def _tokens(text: str) -> tuple[str, ...]:
     return tuple(part.lstrip("0") or "0" if part.isdecimal() else part for part in parts)
 
 
-_KEYS: tuple[Callable[[str], Hashable], ...] = (str, str.casefold, _gsm, sentrix_id, _tokens)
+def _file_stem(text: str) -> str:
+    """The GDC's sheets name each sample's file."""
+    return text.partition(".")[0] if re.search(r"\.(txt|csv|tsv)(\.gz)?$", text) else text
+
+
+_KEYS: tuple[Callable[[str], Hashable], ...] = (str, str.casefold, _gsm, sentrix_id, _file_stem, _tokens)
 
 
 def _match_column(names: Sequence[str], cells: Sequence[str]) -> tuple[dict[str, int], list[str]]:
@@ -106,6 +116,24 @@ def _key_columns(sheet: Sheet, names: Sequence[str], id_column: str | None) -> S
     return {name: cells for name, cells in columns.items() if title in (name, name.partition(" + ")[0])}
 
 
+def _match_barcodes(names: Sequence[str], columns: Sheet, what: object) -> Match | None:
+    """TCGA's clinical tables have a row for each patient, who may have several samples."""
+    barcodes = {name: name.upper().replace(".", "-") for name in names if TCGA_BARCODE.fullmatch(name)}
+    for (part, length), (title, cells) in product(_BARCODE_PARTS.items(), columns.items()) if barcodes else ():
+        keys = [cell.upper().replace(".", "-") for cell in cells]
+        row_of, counts = {key: row for row, key in enumerate(keys)}, Counter(keys)
+        starts = {
+            name: code[:length] for name, code in barcodes.items() if len(code) > length and code[:length] in row_of
+        }
+        if repeated := sorted({start for start in starts.values() if counts[start] > 1}):
+            raise SolarError(
+                f"Repeated names in column '{title}' of {what}: {listing(repeated)}. Keep one row for each."
+            )
+        if starts:
+            return Match(title, {name: row_of[start] for name, start in starts.items()}, [], False, part)
+    return None
+
+
 def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, what: object) -> Match:
     """Use the column that places the most names. ``what`` names the sheet in messages."""
     columns = _key_columns(sheet, names, id_column)
@@ -113,6 +141,8 @@ def match_samples(names: Sequence[str], sheet: Sheet, id_column: str | None, wha
         title: _match_column(names, cells) for title, cells in columns.items() if len(set(cells)) > 1 or len(cells) < 3
     }
     is_inside_text = not any(rows or repeated for rows, repeated in results.values())
+    if is_inside_text and (by_barcode := _match_barcodes(names, columns, what)):
+        return by_barcode
     if is_inside_text:
         results = {title: (_match_inside(names, cells), []) for title, cells in columns.items()}
     most = max((len(rows) + len(repeated) for rows, repeated in results.values()), default=0)
@@ -147,6 +177,6 @@ def _why_no_match(names: Sequence[str], columns: Sheet, what: object) -> str:
         f"No column of {what} holds the sample names ({listing(names, 3)}), and samples are never joined by position."
     )
     for title, cells in columns.items():
-        if damaged := next((cell for cell in cells if re.fullmatch(r"\d[.,]\d+E\+?(09|1\d)", cell, re.I)), None):
+        if damaged := next((cell for cell in cells if re.fullmatch(r"\d([.,]\d+)?E\+?(09|1\d)", cell, re.I)), None):
             return f"{message} Excel has rounded the IDs in '{title}' ({damaged}): enter them again as text."
     return f"{message} Give --samples a sheet with a column of those names. The columns now: {listing(columns, 12)}."

@@ -12,8 +12,8 @@ from solar_cli.formats import limits
 from solar_cli.formats.csv_text import restore
 from solar_cli.formats.sheet_numbers import with_plain_numbers
 from solar_cli.formats.splitting import split_line
-from solar_cli.formats.streams import container
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.workbook import SheetChoice
 
 Sheet = dict[str, list[str]]
 """Columns by title."""
@@ -25,10 +25,14 @@ _USUAL_TITLE = re.compile(
 _SECTION = re.compile(r'"?\[(\w+)\]"?[\s,;]*')
 
 
-def read_sheet(path: Path, encoding: str | None = None, warn: Callable[[str], None] | None = None) -> Sheet:
-    if container(path) == "parquet":
-        return _read_parquet(path)
-    return sheet_from_lines(list(TextFile(path, encoding, warn, limits.MAX_WHOLE_FILE_BYTES).lines()), path)
+def read_sheet(
+    path: Path,
+    encoding: str | None = None,
+    warn: Callable[[str], None] | None = None,
+    choice: SheetChoice | None = None,
+) -> Sheet:
+    file = TextFile(path, encoding, warn, limits.MAX_WHOLE_FILE_BYTES, choice or SheetChoice())
+    return sheet_from_lines(list(file.lines()), path)
 
 
 def read_own_table(path: Path) -> Sheet:
@@ -151,13 +155,3 @@ def _header_index(rows: list[Row]) -> int:
     if titled:
         return max(titled, key=lambda index: filled[index])
     return next((index for index in top if filled[index] >= max(usual - 1, min(usual, 2))), 0)
-
-
-def _read_parquet(path: Path) -> Sheet:
-    import pyarrow.parquet as pq
-
-    from solar_cli.formats.parquet_files import column_texts, reading_parquet
-
-    with reading_parquet(path):
-        table = pq.read_table(path)
-        return {title: column_texts(column) for title, column in zip(table.column_names, table.columns, strict=True)}

@@ -1,10 +1,10 @@
-"""A file's bytes, unpacked. What a file is follows from its first bytes, never from its name."""
+"""A file's bytes, unpacked. How a file is packed follows from its first bytes, never from its name."""
 
 import bz2
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, cast
@@ -18,13 +18,12 @@ _SIGNATURES = {
     b"BZh": "bzip2",
     b"\xfd7zXZ": "xz",
     b"PK\x03\x04": "zip",
-    b"PAR1": "parquet",
     b"\xd0\xcf\x11\xe0": "workbook",
 }
 
 
 def container(path: Path) -> str:
-    """gzip, bzip2, xz, zip, workbook, parquet or plain."""
+    """gzip, bzip2, xz, zip, workbook or plain."""
     if not path.is_file():
         problem = (
             "is a folder, not a file"
@@ -63,8 +62,8 @@ def _unpacking(raw: IO[bytes], kind: str, path: Path) -> Any:
 
 
 def byte_chunks(
-    path: Path, size: int, advance: Advance = no_progress, most: int = limits.MAX_UNPACKED_BYTES
-) -> Iterator[bytes]:
+    path: Path, size: int, advance: Advance = no_progress, most: int = limits.MAX_UNPACKED_BYTES, can_fill: int = 0
+) -> Generator[bytes, None, None]:
     """``advance`` counts the file's own bytes, packed as they are."""
     from isal import isal_zlib
 
@@ -80,7 +79,7 @@ def byte_chunks(
                 unpacked += len(chunk)
                 advance(raw.tell() - position)
                 position = raw.tell()
-                limits.check_unpacked(path, unpacked, position, most)
+                limits.check_unpacked(path, unpacked, position, most, can_fill)
                 yield chunk
         except (
             EOFError,

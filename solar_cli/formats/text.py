@@ -3,15 +3,16 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance, no_progress
 from solar_cli.formats import limits
-from solar_cli.formats.streams import byte_chunks, container
-from solar_cli.formats.workbook import workbook_chunks
+from solar_cli.formats.kinds import kind_of, not_text_error
+from solar_cli.formats.streams import byte_chunks
+from solar_cli.formats.workbook import SheetChoice, workbook_chunks
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -53,6 +54,8 @@ class TextFile:
     """The code page for bytes that are not UTF-8."""
     warn: Callable[[str], None] | None = None
     most: int = limits.MAX_UNPACKED_BYTES
+    sheet: SheetChoice = field(default_factory=SheetChoice)
+    can_fill: int = 0
 
     def chunks(self, size: int = 1 << 18, advance: Advance = no_progress) -> Iterator[bytes]:
         """Each chunk ends with a newline."""
@@ -79,11 +82,13 @@ class TextFile:
             yield from chunk.decode().split("\n")[:-1]
 
     def _narrow_chunks(self, size: int, advance: Advance) -> Iterator[bytes]:
-        kind = container(self.path)
+        kind = kind_of(self.path)
+        if kind not in ("text", "workbook"):
+            raise not_text_error(self.path, kind)
         chunks = (
-            workbook_chunks(self.path, size, self.warn)
+            workbook_chunks(self.path, size, self.sheet, self.warn)
             if kind == "workbook"
-            else byte_chunks(self.path, size, advance, self.most)
+            else byte_chunks(self.path, size, advance, self.most, self.can_fill)
         )
         first = next(chunks, b"")
         if wide := _wide_encoding(first):
@@ -94,8 +99,8 @@ class TextFile:
             return
         if is_web_page(first):
             raise SolarError(f"{self.path} is a web page, not data: a download probably failed. Download it again.")
-        if kind == "parquet" or 0 in first[:4096]:
-            raise SolarError(f"{self.path} is not a text table or an Excel workbook. Export it as CSV.")
+        if 0 in first[:4096]:
+            raise not_text_error(self.path, kind)
         yield first.removeprefix(codecs.BOM_UTF8)
         yield from chunks
 

@@ -1,8 +1,8 @@
-"""Taking IDATs out of a series' RAW.tar."""
+"""Taking files out of a series' RAW.tar."""
 
 import shutil
 import tarfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from solar_cli.errors import SolarError
@@ -12,25 +12,40 @@ from solar_cli.formats.sample_names import GSM
 from solar_cli.geo.addresses import local_name
 
 
-def extract_idats(archive: Path, folder: Path, samples: Collection[str]) -> list[Path]:
-    """Only regular files, and only under their last name, so that no member can lead out of ``folder``."""
-    paths = []
-    with tarfile.open(archive) as tar:
-        for member in tar:
-            name = local_name(member.name)
-            accession = GSM.match(name)
-            if (
-                not member.isreg()
-                or not IDAT_NAME.fullmatch(name)
-                or (accession and accession[0].upper() not in samples)
-            ):
-                continue
-            limits.check_unpacked(f"{name} in {archive.name}", member.size, member.size, limits.MAX_WHOLE_FILE_BYTES)
-            source = tar.extractfile(member)
-            assert source
-            with source, (folder / name).open("wb") as target:
-                shutil.copyfileobj(source, target)
-            paths.append(folder / name)
-    if not paths:
-        raise SolarError(f"{archive.name} holds no IDATs of this platform's samples. Try another --source, or --file.")
+def is_archive_name(name: str) -> bool:
+    return name.casefold().endswith((".tar", ".tar.gz", ".tgz"))
+
+
+def extract(archive: Path, folder: Path, is_wanted: Callable[[str], bool] = bool) -> list[Path]:
+    """Only regular files, and only under harmless names, so that no member can lead out of ``folder``."""
+    paths, unpacked = [], 0
+    try:
+        with tarfile.open(archive) as tar:
+            for member in tar:
+                *parents, last = member.name.split("/")
+                if not member.isreg() or last.startswith("._") or not is_wanted(local_name(last)):
+                    continue
+                unpacked += member.size
+                limits.check_unpacked(archive, unpacked, archive.stat().st_size)
+                # Its own folder may be all that tells one sample's betas.txt from another's.
+                path = folder.joinpath(*map(local_name, [*parents[-1:], last]))
+                path.parent.mkdir(exist_ok=True)
+                source = tar.extractfile(member)
+                assert source
+                with source, path.open("wb") as target:
+                    shutil.copyfileobj(source, target)
+                paths.append(path)
+            tar.fileobj.seek(tar.offset)
+            if tar.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # a whole archive ends with zeros
+                raise EOFError
+    except (tarfile.TarError, EOFError):
+        raise SolarError(f"{archive} is cut short or damaged. Download or copy it again.") from None
     return list(dict.fromkeys(paths))
+
+
+def extract_idats(archive: Path, folder: Path, samples: Collection[str]) -> list[Path]:
+    def is_wanted(name: str) -> bool:
+        accession = GSM.match(name)
+        return bool(IDAT_NAME.fullmatch(name)) and (not accession or accession[0].upper() in samples)
+
+    return extract(archive, folder, is_wanted)

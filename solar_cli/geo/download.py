@@ -24,15 +24,17 @@ _CHUNK_BYTES = 1 << 18
 class RemoteFile:
     path: str
     size: int | None = None
+    can_fill: int = 0
+    """How far it may unpack, going by its series' samples."""
 
     @property
     def name(self) -> str:
         return local_name(self.path)
 
 
-def _verify(path: Path, name: str) -> None:
+def _verify(path: Path, file: RemoteFile) -> None:
     """Raise if the file is not whole."""
-    kind = container(path)
+    kind, name = container(path), file.name
     if path.stat().st_size == 0 or (name.endswith(".gz") and kind != "gzip"):
         raise SolarError("it is empty or not a gzip file")
     try:
@@ -46,7 +48,7 @@ def _verify(path: Path, name: str) -> None:
     except (tarfile.TarError, zipfile.BadZipFile):
         raise SolarError("the archive is cut short") from None
     if kind in ("gzip", "bzip2", "xz"):
-        for _ in byte_chunks(path, 1 << 22):
+        for _ in byte_chunks(path, 1 << 22, can_fill=file.can_fill):
             pass
 
 
@@ -77,7 +79,7 @@ class _Transfer:
             error.made_progress = self._furthest > before
             raise
         try:
-            _verify(self._partial, self._file.name)
+            _verify(self._partial, self._file)
         except SolarError as error:
             self.discard()
             self._bad_copies += 1

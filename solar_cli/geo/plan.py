@@ -13,11 +13,19 @@ from solar_cli.formats.matrix.soft_tables import samples_with_tables
 from solar_cli.formats.matrix.source import Reading
 from solar_cli.formats.sample_names import match_samples
 from solar_cli.geo import addresses
+from solar_cli.geo.archive import is_archive_name
 from solar_cli.geo.client import NotFoundError
 from solar_cli.geo.download import Downloads, RemoteFile
 from solar_cli.geo.listing import list_folder
 from solar_cli.geo.series import RemoteSeries
-from solar_cli.geo.supplements import Supplement, choose_supplements, look_into, may_hold_values
+from solar_cli.geo.supplements import (
+    Supplement,
+    choose_supplements,
+    look_into,
+    may_hold_values,
+    of_platform,
+    why_idats_are_better,
+)
 from solar_cli.settings.data import FetchSettings
 
 
@@ -42,8 +50,10 @@ class Planner:
 
     def plan(self) -> Plan:
         tables = [self._series_table, self._sample_tables, self._sample_files]
+        usual = [*tables, self._processed_supplement, self._idats, self._any_supplement, self._unlisted_archive]
         choices: dict[str, Sequence[Callable[[], Plan | None]]] = {
-            "auto": [*tables, self._processed_supplement, self._idats, self._any_supplement, self._unlisted_archive],
+            "auto": usual,
+            "idat-first": [self._idats, *usual],
             "table": tables,
             "supplement": [self._any_supplement],
             "idat": [self._idats, self._unlisted_archive],
@@ -53,17 +63,13 @@ class Planner:
         for step in choices[self.settings.source]:
             if plan := step():
                 return plan
-        what = {
-            "auto": "betas, signals or IDATs",
-            "table": "table",
-            "supplement": "readable supplement",
-            "idat": "IDATs",
-        }
-        remedy = "Pick one with --file, or" if self.settings.source == "auto" else "Leave out --source, or"
+        what = {"table": "table", "supplement": "readable supplement", "idat": "IDATs"}.get(self.settings.source)
+        remedy = "Leave out --source, or" if what else "Pick one with --file, or"
         raise SolarError(
-            f"{self.remote.accession} has no {what[self.settings.source]}. "
+            f"{self.remote.accession} has no {what or 'betas, signals or IDATs'}. "
             + "".join(f"{reason} " for reason in self.passed_over)
             + f"Its files: {listing(self._supplements, 20) or 'none'}. {remedy} use `solar import`."
+            + (f" {self.remote.about_sub_series()}" if self.remote.sub_series else "")
         )
 
     def _inside(self, links: Sequence[str]) -> list[str]:
@@ -106,8 +112,7 @@ class Planner:
 
     @cached_property
     def _best_supplements(self) -> list[Supplement]:
-        # A series on two arrays often has the same samples in a file for each.
-        own = [name for name in self._supplements if set(re.findall(r"GPL\d+", name)) <= {self.remote.platform}]
+        own = of_platform(self._supplements, self.remote.platform)
         results = [self._look_into(self._supplements[name]) for name in own if may_hold_values(name)]
         self.passed_over += [str(result) for result in results if isinstance(result, SolarError)]
         readable = [result for result in results if isinstance(result, Supplement)]
@@ -151,20 +156,26 @@ class Planner:
         chosen = self._best_supplements
         if not chosen or chosen[0].is_from_signals:
             return None
-        # A workbook cannot be looked into, and beside IDATs it is more often a list of phenotypes than a matrix.
-        is_unseen = chosen[0].source is None and not re.search("beta|matrix|proc|norm", chosen[0].file.name, re.I)
-        is_unmatched = chosen[0].source and not self.settings.samples and not self._covered(chosen[0].samples)
-        if (is_unseen or is_unmatched) and self._idats():
-            self.passed_over.append(f"{chosen[0].file.name} cannot be tied to the samples' descriptions.")
+        reason = why_idats_are_better(chosen[0])
+        if chosen[0].source and not self.settings.samples and not self._covered(chosen[0].samples):
+            reason = "cannot be tied to the samples' descriptions"
+        if reason and self._idats():
+            self.passed_over.append(f"{chosen[0].file.name} {reason}.")
             return None
         return self._any_supplement()
 
     def _any_supplement(self) -> Plan | None:
         if not (chosen := self._best_supplements):
             return None
+        if chosen[0].is_derived:
+            self.reading.warn(
+                f"By its name, {chosen[0].file.name} holds adjusted or selected values, on which clocks would be "
+                "wrong. Read the series' description before you rely on it."
+            )
         if chosen[0].is_from_signals:
+            formula = f"M / (M + U + {self.settings.beta_offset:g})"
             return self._supplement_plan(
-                chosen, "no usable file has processed betas, so they are computed as M / (M + U + 100)"
+                chosen, f"no usable file has processed betas, so they are computed as {formula}"
             )
         reason = "you asked for a supplement" if self.settings.source == "supplement" else "the series has no table"
         return self._supplement_plan(chosen, f"{reason}, and this is its most processed file of betas")
@@ -177,7 +188,7 @@ class Planner:
                     f"{self.remote.accession} has no file '{name}'.{suggestion(name, self._supplements)} "
                     f"It has: {listing(self._supplements, 20) or 'none'}."
                 )
-            if name.endswith(".tar"):
+            if is_archive_name(name):
                 return Plan(
                     "IDATs", "you picked the archive", [self._sized(self._supplements[name].path)], is_idat=True
                 )
@@ -200,7 +211,11 @@ class Planner:
         return archive, bool(re.search(rb"\.idat", names, re.I))
 
     def _idats(self) -> Plan | None:
-        why = "you asked for them" if self.settings.source == "idat" else "the series has no usable processed betas"
+        why = (
+            "you asked for them"
+            if self.settings.source.startswith("idat")
+            else "the series has no usable processed betas"
+        )
         if paths := [path for path in self._sample_paths if IDAT_NAME.fullmatch(path)]:
             try:
                 return Plan("IDATs", why, self._alike(paths), is_idat=True)

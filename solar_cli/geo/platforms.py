@@ -23,6 +23,8 @@ ARRAYS = {
     "GPL29753": "EPIC",
     "GPL33022": "EPIC v2",
 }
+PLATFORMS = {array: platform for platform, array in reversed(ARRAYS.items())}
+"""The first of each array."""
 PROBE_COUNTS = {"27K": 27_578, "450K": 485_577, "EPIC": 866_836, "EPIC v2": 937_055}
 _MANIFESTS = {
     "27K": "GPL8490_HumanMethylation27_270596_v.1.2.csv.gz",
@@ -83,7 +85,7 @@ def annotation_files(
     if re.fullmatch(r"GPL\d+", platform):
         steps += [
             supplement,
-            *(partial(_soft_table, downloads, owner, platform, scratch) for owner in (series, platform)),
+            *(partial(_soft_table, downloads, owner, platform, scratch) for owner in dict.fromkeys([series, platform])),
         ]
     if platform not in ARRAYS:  # an IDAT has up to a third more addresses than its array has probes
         steps += [partial(manifest, array) for array in _MANIFESTS if 1.35 * PROBE_COUNTS[array] >= n_probes]
@@ -96,3 +98,10 @@ def annotation_files(
         if path and path not in seen:
             seen.add(path)
             yield path
+
+
+def files_of_array(
+    downloads: Downloads, array: str, scratch: Path, download: Callable[[RemoteFile], Path]
+) -> Iterator[Path]:
+    """With no series to go by."""
+    return annotation_files(downloads, PLATFORMS[array], PLATFORMS[array], PROBE_COUNTS[array], scratch, download)

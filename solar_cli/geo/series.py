@@ -24,6 +24,16 @@ class RemoteSeries:
     matrix: RemoteFile | None
     is_methylation: bool
 
+    @property
+    def sub_series(self) -> list[str]:
+        return re.findall(r"SuperSeries of:\s*(GSE\d+)", " ".join(self.series.fields.get("relation", [])))
+
+    def about_sub_series(self) -> str:
+        return (
+            f"{self.accession} is a SuperSeries of {listing(self.sub_series, 30)}. "
+            "Processed files are usually in those, so fetch the one that you need."
+        )
+
 
 def _platform(series: Series) -> str:
     return series.samples[0].get("platform_id", [series.first("platform_id")])[0]
@@ -60,10 +70,7 @@ def _from_soft(accession: str, path: Path) -> list[RemoteSeries]:
     return [RemoteSeries(accession, _platform(part), part, None, _seems_methylation(part)) for part in parts]
 
 
-def find_series(
-    client: Client, accession: str, platform: str | None, scratch: Path, download: Callable[[RemoteFile], Path]
-) -> RemoteSeries:
-    """From the head of the series matrix, which is small; failing that, from the family SOFT file."""
+def _from_matrices(client: Client, accession: str, platform: str | None, scratch: Path) -> list[RemoteSeries]:
     folder = f"{addresses.folder(accession)}/matrix"
     names = [name for name in list_folder(client, folder) if name.endswith("_series_matrix.txt.gz")]
     guesses = [f"{accession}{part}_series_matrix.txt.gz" for part in ([f"-{platform}"] if platform else []) + [""]]
@@ -74,6 +81,25 @@ def find_series(
         except NotFoundError:
             if names:
                 raise
+    return parts
+
+
+def _only_sub_series(client: Client, whole: RemoteSeries, platform: str | None, scratch: Path) -> list[RemoteSeries]:
+    """Its parts, if just one SubSeries has methylation arrays and none is out of sight."""
+    each = [_from_matrices(client, accession, platform, scratch) for accession in whole.sub_series]
+    fitting = [parts for parts in each if any(_is_wanted(part, platform) for part in parts)]
+    return fitting[0] if len(fitting) == 1 and all(each) else []
+
+
+def _is_wanted(part: RemoteSeries, platform: str | None) -> bool:
+    return part.platform == platform if platform else part.is_methylation
+
+
+def find_series(
+    client: Client, accession: str, platform: str | None, scratch: Path, download: Callable[[RemoteFile], Path]
+) -> RemoteSeries:
+    """From the head of the series matrix, which is small; failing that, from the family SOFT file."""
+    parts = _from_matrices(client, accession, platform, scratch)
     if not parts:
         try:
             parts = _from_soft(accession, download(RemoteFile(addresses.family_soft(accession))))
@@ -83,7 +109,7 @@ def find_series(
                 f"{accession} is not at {client.base_url}: the server answered {status}. "
                 "Check the accession. A private series cannot be fetched, but its files can go to `solar import`."
             ) from None
-    return _choose(parts, platform)
+    return _choose(_only_sub_series(client, parts[0], platform, scratch) or parts, platform)
 
 
 def _choose(parts: list[RemoteSeries], platform: str | None) -> RemoteSeries:
@@ -91,13 +117,17 @@ def _choose(parts: list[RemoteSeries], platform: str | None) -> RemoteSeries:
         return listing((f"{part.platform} ({len(part.series.samples):,} samples)" for part in some), 20)
 
     accession = parts[0].accession
-    chosen = [part for part in parts if (part.platform == platform if platform else part.is_methylation)]
+    chosen = [part for part in parts if _is_wanted(part, platform)]
+    family = f" {parts[0].about_sub_series()}" if parts[0].sub_series else ""
     if platform and not chosen:
-        raise UsageError(f"{accession} has no platform {platform}. It has {described(parts)}.")
+        raise UsageError(f"{accession} has no platform {platform}. It has {described(parts)}.{family}")
     if not chosen:
         raise SolarError(
-            f"{accession} seems to hold no methylation array: it has {described(parts)}. To try one, give --platform."
+            f"{accession} seems to hold no methylation array: it has {described(parts)}. "
+            f"To try one, give --platform.{family}"
         )
     if len({part.platform for part in chosen}) > 1:
-        raise UsageError(f"{accession} has several methylation platforms: {described(chosen)}. Choose with --platform.")
+        raise UsageError(
+            f"{accession} has several methylation platforms: {described(chosen)}. Choose with --platform.{family}"
+        )
     return chosen[0]

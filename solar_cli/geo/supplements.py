@@ -1,26 +1,34 @@
 """Which of a series' supplementary files hold the betas, judged by their first lines."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from solar_cli.errors import SolarError
+from solar_cli.feedback import no_progress
 from solar_cli.formats.matrix.opening import open_matrix
 from solar_cli.formats.matrix.source import BetaSource, Reading
 from solar_cli.formats.probes import is_probe
 from solar_cli.geo.client import Client
 from solar_cli.geo.download import RemoteFile
 from solar_cli.geo.peeking import peek
+from solar_cli.geo.platforms import ARRAYS
 
-_TABLE_NAME = re.compile(r"\.(txt|csv|tsv|tab|dat|xlsx?|parquet|zip)(\.(gz|bz2|xz))?$|^[^.]+\.gz$", re.I)
+_TABLE_NAME = re.compile(
+    r"\.(txt|csv|tsv|tab|dat|xlsx?|parquet|feather|h5ad|rds|rdata|rda|zip)(\.(gz|bz2|xz))?$|^[^.]+\.gz$", re.I
+)
 _NOT_VALUES = re.compile(r"^filelist|readme|chara?r?ct|sample.?(sheet|info|key)|metadata|manifest", re.I)
-_RAW = re.compile(r"(un|non|not|pre)[_-]?(norm|proc)|raw", re.I)
+_RAW = re.compile(r"((?<!f)un|non?|not)[._-]?(norm|proc|correct)|pre[._-]?norm|raw", re.I)
 _SIGNALS = re.compile("signal|intensit|unmeth", re.I)
-_FINISHED = re.compile("norm|proc|beta|noob|bmiq|swan", re.I)
-_DERIVED = re.compile(r"resid|adjust|signific|differential|subset|selected|(?<![a-z])(dm[pr]s?|top)(?![a-z])", re.I)
+_M_VALUES = re.compile(r"(?<![a-z])m[._-]?val", re.I)
+_FINISHED = re.compile("norm|proc|beta|noob|bmiq|swan|dasen|final", re.I)
+_DERIVED = re.compile(
+    r"resid|adjust|signific|differential|subset|selected|(?<![a-z])(dm[pr]s?|top|results?)(?![a-z])", re.I
+)
+_ARRAY_WORDS = {"27K": "27k|hm27", "450K": r"(?<!\d)450(?!\d)", "EPIC v2": "epic[._-]?v?2|935k", "EPIC": "epic|850k"}
 _PART = re.compile(
-    r"autosom(es?|al)|sex[_-]?chr(omosomes?)?|chrXY|"
+    r"autos(om(es?|al))?|(?<![a-z])XY?(?![a-z])|sex[_-]?chr(omosomes?)?|chrXY|"
     r"\d+[_-]?of[_-]?\d+|(part|chr|batch|set|plate)[_-]?(\d+|[XY])|[_-]?\d+(?=\.)",
     re.I,
 )
@@ -41,6 +49,10 @@ class Supplement:
         return self.source.is_from_signals if self.source else bool(_SIGNALS.search(self.file.name))
 
     @property
+    def is_derived(self) -> bool:
+        return bool(_DERIVED.search(self.file.name))
+
+    @property
     def plane(self) -> str:
         return self.source.plane if self.source else "betas"
 
@@ -57,6 +69,28 @@ def may_hold_values(name: str) -> bool:
     return bool(_TABLE_NAME.search(name)) and ("beta" in name.casefold() or not _NOT_VALUES.search(name))
 
 
+def of_platform(names: Collection[str], platform: str) -> list[str]:
+    """A series on two arrays often has the same samples in a file for each."""
+
+    def array_named(name: str) -> str | None:
+        return next((array for array, words in _ARRAY_WORDS.items() if re.search(words, name, re.I)), None)
+
+    own = [name for name in names if set(re.findall(r"GPL\d+", name)) <= {platform}]
+    array = ARRAYS.get(platform)
+    has_its_own = array is not None and array in map(array_named, own)
+    return [name for name in own if not has_its_own or array_named(name) in (None, array)]
+
+
+def why_idats_are_better(best: Supplement) -> str | None:
+    """Words that follow the file's name."""
+    if best.is_derived:
+        return "holds adjusted or selected values, by its name"
+    # Beside IDATs, a workbook is more often a list of phenotypes than a matrix.
+    if best.source is None and not re.search("beta|matrix|proc|norm", best.file.name, re.I):
+        return "cannot be looked into, and its name does not promise betas"
+    return None
+
+
 def look_into(file: RemoteFile, client: Client, scratch: Path, reading: Reading) -> Supplement | SolarError:
     """The error is why the file is no matrix. A fault of the network is raised, so that it never changes the choice."""
 
@@ -69,7 +103,9 @@ def look_into(file: RemoteFile, client: Client, scratch: Path, reading: Reading)
     if head is None:
         return Supplement(file, None)
     try:
-        source, _ = open_matrix(head, Reading(reading.settings, lambda _: None))
+        source, series = open_matrix(head, replace(reading, warn=lambda _: None))
+        if source and not series:  # the first values show whether they are methylation at all
+            next(source.pieces(source.samples, no_progress), None)
     except SolarError as error:
         return SolarError(str(error).replace(str(head), file.name))
     words = re.split(r'[\s,;"]+', head.read_text(errors="replace")[: 1 << 20])
@@ -85,13 +121,14 @@ def choose_supplements(found: Sequence[Supplement], covered: Covered) -> list[Su
         count = counts[one.file]
         is_unfinished = not _FINISHED.search(one.file.name)
         is_doubtful = one.source is None and is_unfinished and not one.is_from_signals
-        is_doubtful |= bool(_DERIVED.search(one.file.name))
+        is_doubtful |= one.is_derived
         return (
             count == 0,
             is_doubtful,
             one.tier,
             one.source is None,
             is_unfinished,
+            bool(_M_VALUES.search(one.file.name)),
             -(count or 0),
             -(one.file.size or 0),
         )

@@ -16,12 +16,13 @@ from solar_cli.importing.history import (
     read_history,
     write_history,
 )
-from solar_cli.importing.inputs import read_as_sheet
+from solar_cli.importing.inputs import check_object_flag, check_sheet_flag, read_as_sheet
+from solar_cli.importing.manifests import ManifestCache
 from solar_cli.importing.matrix_writing import MATRIX_FILES
 from solar_cli.importing.remarks import Remarks, collecting_remarks
 from solar_cli.importing.repeating import apply_amendment, spare_later_changes
 from solar_cli.importing.sample_table import SampleTable
-from solar_cli.results.importing import Changes, ImportResult
+from solar_cli.results.importing import Annotated, Changes, ImportResult
 from solar_cli.settings.data import ImportSettings, ReadingSettings
 from solar_cli.study import layout
 from solar_cli.study.arrow import texts
@@ -45,17 +46,27 @@ def amend(study: Study, changes: ReadingSettings, record: Record | None = None) 
             earlier = earlier_import(record)
             result = replace(earlier, joins=[], annotation=None, replaced=None, changes=Changes(), is_amendment=True)
             if changes.samples or changes.age_column or changes.age_unit:
-                result = _amend_samples(stage, store, history, read_amendment(study, changes, remarks), result, remarks)
+                result = _amend_samples(stage, store, history, read_amendment(stage, changes, remarks), result, remarks)
             if changes.annotation:
-                annotation = read_annotation(changes.annotation, changes.encoding)
-                annotated = write_given_annotation(stage, annotation, texts(store.cpgs))
-                if annotated.found == 0:
-                    raise SolarError(annotated.shortfall())
-                result = replace(result, annotation=annotated)
-                history.annotation, history.annotation_encoding = changes.annotation, changes.encoding
-            stage.uses_sources([changes.samples, changes.annotation])
+                result = replace(result, annotation=_amend_annotation(stage, store, history, changes))
+            stage.uses_sources([changes.samples, changes.annotation_file])
             keep_history(stage, history)
             return stage.commit(replace(result, remarks=remarks.texts))
+
+
+def _amend_annotation(stage: Stage, store: Store, history: History, changes: ReadingSettings) -> Annotated:
+    cpgs, reasons = texts(store.cpgs), list[str]()
+    if path := changes.annotation_file:
+        annotation = read_annotation(path, changes.encoding)
+    elif found := ManifestCache(changes.base_url, stage.study.feedback).for_cpgs(cpgs, reasons.append):
+        path, annotation = found
+    else:
+        raise SolarError(reasons[0])
+    annotated = write_given_annotation(stage, annotation, cpgs)
+    if annotated.found == 0:
+        raise SolarError(annotated.shortfall())
+    history.annotation, history.annotation_encoding = path, changes.encoding
+    return annotated
 
 
 def earlier_import(record: Record | None) -> ImportResult:
@@ -67,13 +78,21 @@ def earlier_import(record: Record | None) -> ImportResult:
     return result
 
 
-def read_amendment(study: Study, changes: ReadingSettings, remarks: Remarks) -> Amendment:
+def read_amendment(stage: Stage, changes: ReadingSettings, remarks: Remarks) -> Amendment:
     amendment = Amendment(
-        id_column=changes.id_column, encoding=changes.encoding, age_column=changes.age_column, age_unit=changes.age_unit
+        id_column=changes.id_column,
+        encoding=changes.encoding,
+        sheet_name=changes.sheet,
+        object_name=changes.object,
+        age_column=changes.age_column,
+        age_unit=changes.age_unit,
     )
     if changes.samples:
-        amendment.sheet = read_as_sheet(changes.samples, remarks.reading(changes))
-        amendment.path, amendment.fingerprint = changes.samples.resolve(), study.fingerprints.of(changes.samples)
+        reading = remarks.reading(changes, stage.scratch)
+        check_sheet_flag([changes.samples], reading)
+        amendment.sheet = read_as_sheet(changes.samples, reading)
+        check_object_flag(reading)
+        amendment.path, amendment.fingerprint = changes.samples.resolve(), stage.study.fingerprints.of(changes.samples)
     return amendment
 
 
@@ -82,6 +101,8 @@ def settings_of(amendment: Amendment) -> ImportSettings:
         samples=amendment.path,
         id_column=amendment.id_column,
         encoding=amendment.encoding,
+        sheet=amendment.sheet_name,
+        object=amendment.object_name,
         age_column=amendment.age_column,
         age_unit=amendment.age_unit,
     )

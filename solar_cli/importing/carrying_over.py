@@ -61,7 +61,7 @@ def carry_over(
     lost = columns_that_lose(users_cells, current, table.columns)
     lost += [title for title in current if title not in table.columns and any(current[title])]
     before_reading = dict(table.columns)
-    _read_changed_sheets(study, table, history, remarks)
+    _read_changed_sheets(stage, table, history, remarks)
     lost += columns_that_lose(history.edited_cells(), before_reading, table.columns)
 
     history.steps = [step for step in history.steps if step != Step(edits=Edits())]
@@ -121,13 +121,14 @@ def _question_units(history: History, newer: Cells, n_samples: int, remarks: Rem
             remarks.add(same_unit_warning(amendment.age_unit))
 
 
-def _read_changed_sheets(study: Study, table: SampleTable, history: History, remarks: Remarks) -> None:
+def _read_changed_sheets(stage: Stage, table: SampleTable, history: History, remarks: Remarks) -> None:
+    study = stage.study
     for path, earlier in added_sheets(study, history).items():
         fingerprint = study.fingerprints.of(path)
         if fingerprint in (None, earlier.fingerprint):
             continue
         try:
-            amendment = read_amendment(study, settings_of(earlier), remarks)
+            amendment = read_amendment(stage, settings_of(earlier), remarks)
             spare_later_changes(amendment, earlier, table)
             apply_amendment(table, amendment, remarks.add)
         except SolarError as error:

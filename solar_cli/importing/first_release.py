@@ -22,7 +22,7 @@ def infer_history(
     If the files are as they were, every difference is the user's. If not, only the columns that the files lack are.
     """
     known = stage.previous.sources if stage.previous else {}
-    annotation = str(settings.annotation.resolve()) if settings.annotation else None
+    annotation = str(settings.annotation_file.resolve()) if settings.annotation_file else None
     files = {path: fingerprint for path, fingerprint in stage.record.sources.items() if path != annotation}
     are_as_they_were = files.items() <= known.items()
 

@@ -39,6 +39,8 @@ class Amendment:
     sheet: Sheet = field(default_factory=dict)
     id_column: str | None = None
     encoding: str | None = None
+    sheet_name: str | None = None
+    object_name: str | None = None
     age_column: str | None = None
     age_unit: AgeUnit | None = None
     age_columns: list[str] = field(default_factory=list)

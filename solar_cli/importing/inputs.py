@@ -1,20 +1,26 @@
 """Opening the user's files. Everything that can be checked before the long read is checked here."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import get_args
 
-from solar_cli.errors import SolarError, UsageError, listing
+from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.formats import limits
 from solar_cli.formats.geo_metadata import Fields, Series, read_series
 from solar_cli.formats.idat.design import read_design
-from solar_cli.formats.idat.source import IdatSource, idat_files, pair_idats
+from solar_cli.formats.idat.source import IdatSource, pair_idats
+from solar_cli.formats.kinds import kind_of
+from solar_cli.formats.matrix.file_names import distinct_names
 from solar_cli.formats.matrix.opening import no_betas_error, open_matrix
 from solar_cli.formats.matrix.source import BetaSource, Plane, Reading
-from solar_cli.formats.sheets import Sheet, read_sheet
-from solar_cli.formats.streams import container
+from solar_cli.formats.objects import choose_sheet
+from solar_cli.formats.sheets import Sheet
+from solar_cli.formats.tables import read_any_sheet
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.workbook import SheetChoice, check_sheet_name
+from solar_cli.importing.finding import FoundFiles
 from solar_cli.importing.sample_table import SampleTable, build_sample_table
 
 
@@ -33,10 +39,17 @@ class Inputs:
         return build_sample_table(names, phenotypes, self.series, self.sheet, reading.settings, reading.warn)
 
 
-def read_samples_file(path: Path, reading: Reading) -> Sheet | Series:
-    encoding = reading.settings.encoding
-    series = None if container(path) == "parquet" else read_series(TextFile(path, encoding))
-    return series or read_sheet(path, encoding, reading.warn)
+def read_samples_file(path: Path, reading: Reading, *, is_matrix_too: bool = False) -> Sheet | Series:
+    settings, kind = reading.settings, kind_of(path)
+    if kind == "R":
+        from solar_cli.formats.r_objects import read_r_tables
+
+        tables = read_r_tables(path, reading.scratch)
+        reading.objects.update(tables)
+        return tables[choose_sheet(tables, settings.object, path)].sheet()
+    choice = SheetChoice(settings.sheet, is_taken=is_matrix_too)
+    series = read_series(TextFile(path, settings.encoding, sheet=choice)) if kind in ("text", "workbook") else None
+    return series or read_any_sheet(path, settings.encoding, reading.warn, choice)
 
 
 def read_as_sheet(path: Path, reading: Reading) -> Sheet:
@@ -44,35 +57,34 @@ def read_as_sheet(path: Path, reading: Reading) -> Sheet:
     return found.sheet() if isinstance(found, Series) else found
 
 
-def sheet_in_idat_folder(paths: Sequence[Path]) -> Path | None:
-    """The Illumina sample sheet that lies with the IDATs."""
-    found = []
-    for file in (file for path in paths if path.is_dir() for file in sorted(path.glob("*.[cC][sS][vV]"))):
-        start = next(TextFile(file).chunks(1 << 14), b"").lower()
-        if b"sentrix" in start or b"basename" in start:
-            found.append(file)
-    if len(found) > 1:
-        raise UsageError(f"Several sample sheets lie with the IDATs: {listing(found)}. Choose with --samples.")
-    return found[0] if found else None
+def check_sheet_flag(paths: Sequence[Path | None], reading: Reading) -> None:
+    if reading.settings.sheet is not None:
+        check_sheet_name(reading.settings.sheet, [path for path in paths if path and kind_of(path) == "workbook"])
 
 
-def open_inputs(paths: Sequence[Path], reading: Reading, manifest: Path | None, series: Series | None = None) -> Inputs:
-    inputs = Inputs(series=series)
-    idats = idat_files(paths)
-    if folders := [path for path in paths if path.is_dir() and not any(file.is_relative_to(path) for file in idats)]:
-        raise SolarError(
-            f"{folders[0]} is a folder with no IDAT files (…_Grn.idat and …_Red.idat). "
-            "Name the matrix files themselves."
+def check_object_flag(reading: Reading) -> None:
+    """Once the files are open."""
+    wanted, names = reading.settings.object, sorted(reading.objects - {""})
+    if not names:
+        reading.settings.refuse(("object",), "without an RData or h5ad file, or a list in an rds file")
+    if wanted is not None and wanted not in names:
+        raise UsageError(
+            f"No matrix or data frame '{wanted}' for --object.{suggestion(wanted, names)} There are: "
+            f"{listing(names, 20)}."
         )
-    if idats:
+
+
+def open_inputs(files: FoundFiles, reading: Reading, manifest: Path | None, series: Series | None = None) -> Inputs:
+    inputs, settings = Inputs(series=series, files=list(files.originals)), reading.settings
+    check_sheet_flag([*files.tables, settings.samples], reading)
+    if files.idats:
         if manifest is None:
-            raise UsageError("IDATs need the array's manifest, as Illumina ships it. Give it with --annotation.")
-        inputs.sources.append(IdatSource(pair_idats(idats), read_design(manifest, reading.settings.encoding), reading))
-        inputs.files += [manifest, *idats]
+            raise UsageError("IDATs need the array's manifest. Give --annotation auto, or Illumina's file.")
+        inputs.sources.append(IdatSource(pair_idats(files.idats), read_design(manifest, settings.encoding), reading))
+        inputs.files.insert(0, manifest)
     without_values = None
-    for path in dict.fromkeys(path for path in paths if not path.is_dir() and path not in idats):
+    for path in files.tables:
         source, described = open_matrix(path, reading)
-        inputs.files.append(path)
         if source:
             inputs.sources.append(source)
         elif described:
@@ -82,14 +94,31 @@ def open_inputs(paths: Sequence[Path], reading: Reading, manifest: Path | None, 
             inputs.series = Series(known.fields, _distinct(known.samples + described.samples)) if known else described
     if without_values and not inputs.sources:
         raise without_values
-    if reading.settings.samples:
-        found = read_samples_file(reading.settings.samples, reading)
+    _tell_files_apart(inputs.sources, reading)
+    if settings.samples:
+        is_matrix_too = settings.samples.resolve() in {path.resolve() for path in files.tables}
+        found = read_samples_file(settings.samples, reading, is_matrix_too=is_matrix_too)
         if isinstance(found, Series):
             inputs.series = found
         else:
             inputs.sheet = found
-    _check_sources(inputs, reading, has_idats=bool(idats))
+    check_object_flag(reading)
+    _check_sources(inputs, reading, has_idats=bool(files.idats))
     return inputs
+
+
+def _tell_files_apart(sources: list[BetaSource], reading: Reading) -> None:
+    """Files such as run.1.txt and run.2.txt, or a/betas.txt and b/betas.txt, would all name one sample."""
+    alike = defaultdict(list)
+    for at, source in enumerate(sources):
+        if source.named_by_file:
+            alike[source.samples[0], source.plane, source.named_by_file].append(at)
+    for places in (places for places in alike.values() if len(places) > 1):
+        paths = [sources[at].files[0] for at in places]
+        for at, path, name in zip(places, paths, distinct_names(paths), strict=True):
+            renamed, _ = open_matrix(path, replace(reading, sample_name=name))
+            assert renamed
+            sources[at] = renamed
 
 
 def _distinct(samples: list[Fields]) -> list[Fields]:
@@ -116,6 +145,8 @@ def _check_sources(inputs: Inputs, reading: Reading, *, has_idats: bool) -> None
         settings.refuse(("values", "decimal", "samples_in"), "on IDATs")
     if all(source.is_from_signals for source in inputs.sources):
         settings.refuse(("values",), "on signals")
+    if not has_idats and not names["methylated"] and not any(source.is_from_signals for source in inputs.sources):
+        settings.refuse(("beta_offset",), "without IDATs or signals")
     if not any(source.has_detection for source in inputs.sources) and settings.detection_p < 1:
         settings.refuse(("detection_p",), "when the files have no detection p-values")
     if not (inputs.sheet or inputs.series or any(source.phenotypes is not None for source in inputs.sources)):

@@ -14,8 +14,9 @@ from solar_cli.errors import SolarError
 from solar_cli.formats.csv_text import disarm
 from solar_cli.formats.matrix.merging import Spool
 from solar_cli.formats.matrix.source import BetaSource
+from solar_cli.formats.probes import is_methylation_probe
 from solar_cli.importing.sample_table import SampleTable
-from solar_cli.results.importing import Matrix, poor_probes_warning, poor_samples_warning
+from solar_cli.results.importing import Matrix, other_names_warning, poor_probes_warning, poor_samples_warning
 from solar_cli.results.phrases import percent
 from solar_cli.settings.data import ReadingSettings
 from solar_cli.study import layout
@@ -62,9 +63,9 @@ def _fixed_width(names: pa.Array) -> Names:
 
 
 def _spool(
-    stage: Stage, sources: Sequence[BetaSource], names: Sequence[str], folder: Path, detection_p: float
+    stage: Stage, sources: Sequence[BetaSource], names: Sequence[str], folder: Path, settings: ReadingSettings
 ) -> Spool:
-    spool, kept = Spool(folder, detection_p), set(names)
+    spool, kept = Spool(folder, settings), set(names)
     total = sum(file.stat().st_size for source in sources for file in source.files)
     with stage.study.feedback.progress("Reading", total, in_bytes=True) as advance:
         for source in sources:
@@ -101,7 +102,7 @@ def write_matrix(
     """Write the store and the quality files, and return what was found. ``table`` loses any dropped samples."""
     folder = stage.scratch / "spool"
     folder.mkdir()
-    spool = _spool(stage, sources, table.names, folder, settings.detection_p)
+    spool = _spool(stage, sources, table.names, folder, settings)
     kept = spool.wanted_probes()
     set_aside = spool.probes.filter(pa.array(~kept))
     quality = _write(stage, spool, kept, table, simulated=simulated)
@@ -130,6 +131,8 @@ def write_matrix(
     rows = zip(table.ids, sample_shares.tolist(), means.tolist(), is_poor.tolist(), strict=True)
     stage.write_table(layout.SAMPLE_QUALITY, ("sample_id", "missing_share", "mean_beta", "poor"), rows)
     warnings = []
+    if not pc.any(is_methylation_probe(spool.probes)).as_py():
+        warnings.append(other_names_warning(spool.probes[:3].to_pylist()))
     if is_poor.any():
         names = [table.ids[row] for row in np.flatnonzero(is_poor)]
         warnings.append(poor_samples_warning(names, settings.max_sample_missing))
@@ -153,4 +156,5 @@ def write_matrix(
         warnings=warnings,
         has_detection=any(source.has_detection for source in sources),
         ignored_columns=list(dict.fromkeys(title for source in sources for title in source.ignored)),
+        absent_probes=sum(source.n_absent_probes for source in sources),
     )

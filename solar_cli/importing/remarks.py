@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.formats.matrix.source import Reading
@@ -17,8 +18,8 @@ class Remarks:
         if text not in self.texts:
             self.texts.append(text)
 
-    def reading(self, settings: ReadingSettings) -> Reading:
-        return Reading(settings, self.add)
+    def reading(self, settings: ReadingSettings, scratch: Path) -> Reading:
+        return Reading(settings, self.add, scratch)
 
     def take_from(self, start: int) -> list[str]:
         taken, self.texts = self.texts[start:], self.texts[:start]

@@ -78,8 +78,9 @@ class SampleTable:
             if match.loose
             else ""
         )
+        part = f", which has only the {match.barcode_part} part of each barcode" if match.barcode_part else ""
         self.joins.append(
-            f"Joined {counted(len(match.rows), 'sample')} to {what} by column '{match.column}'{spelling}."
+            f"Joined {counted(len(match.rows), 'sample')} to {what} by column '{match.column}'{spelling}{part}."
         )
         if match.is_inside_text:
             name, row = next(iter(match.rows.items()))

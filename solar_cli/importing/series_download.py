@@ -2,26 +2,26 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
 from solar_cli.errors import SolarError, counted
+from solar_cli.formats import limits
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.geo_metadata import Series
 from solar_cli.formats.idat.binary import read_idat
-from solar_cli.formats.idat.design import read_design
-from solar_cli.formats.idat.source import LEAST_COVERAGE, design_coverage
 from solar_cli.formats.limits import size_text
-from solar_cli.geo.archive import extract_idats
+from solar_cli.geo.archive import extract_idats, is_archive_name
 from solar_cli.geo.client import Client, is_loopback
 from solar_cli.geo.download import Downloads, RemoteFile
 from solar_cli.geo.plan import Plan, Planner
 from solar_cli.geo.platforms import ARRAYS, PROBE_COUNTS, annotation_files
 from solar_cli.geo.series import RemoteSeries, find_series
+from solar_cli.importing.finding import FoundFiles
 from solar_cli.importing.inputs import open_inputs, read_as_sheet
+from solar_cli.importing.manifests import best_annotation, manifest_that_fits
 from solar_cli.importing.remarks import Remarks
 from solar_cli.importing.sample_table import SampleTable, build_sample_table
 from solar_cli.importing.study_writing import write_study
@@ -29,19 +29,18 @@ from solar_cli.results.fetching import FetchChecks, FetchPlan
 from solar_cli.results.importing import GeoSource, ImportResult
 from solar_cli.settings.data import FetchSettings
 from solar_cli.study import layout
-from solar_cli.study.annotation import aligned
 from solar_cli.study.folder import Study
 from solar_cli.study.stage import Stage
 
 _MOST_FILES_RECORDED = 20
-_KNOWS_THE_ARRAY = 0.97
+_MOST_COLUMNS_OF_A_SAMPLE = 4
 
 
 class SeriesDownload:
     def __init__(self, study: Study, settings: FetchSettings, scratch: Path, remarks: Remarks, raw: Path) -> None:
         self._study, self._settings, self._scratch = study, settings, scratch
         self._feedback, self._remarks = study.feedback, remarks
-        self._reading = remarks.reading(settings)
+        self._reading = remarks.reading(settings, scratch)
         client = Client(settings.base_url, study.feedback.note)
         self._downloads = Downloads(client, raw, raw.parent / layout.CACHE / "downloads")
         if settings.base_url.startswith("http:") and not is_loopback(settings.base_url):
@@ -63,6 +62,12 @@ class SeriesDownload:
         remote = find_series(
             self._downloads.client, settings.accession, settings.platform, self._scratch, self._download_one
         )
+        if remote.accession != settings.accession:
+            self._remarks.add(
+                f"{settings.accession} is a SuperSeries. Its methylation is in {remote.accession}, which is used."
+            )
+        elif remote.sub_series:
+            self._remarks.add(remote.about_sub_series())
         planner = Planner(remote, self._downloads, self._scratch, settings, self._reading)
         plan = planner.plan()
         self._feedback.show(
@@ -99,7 +104,7 @@ class SeriesDownload:
         total = sum(file.size or 0 for file in plan.files)
         probes = PROBE_COUNTS[ARRAYS.get(remote.platform, "EPIC v2")]
         store = min(4 * probes * len(remote.series.samples), 3 * total)
-        unpacked = total if plan.files[0].name.endswith(".tar") else 0
+        unpacked = total if is_archive_name(plan.files[0].name) else 0
         # The matrix is on disk twice while it is built.
         needed = self._downloads.bytes_left(plan.files) + unpacked + 2 * store
         root = self._study.root.resolve()
@@ -118,47 +123,43 @@ class SeriesDownload:
 
     def _manifest(self, remote: RemoteSeries, idat: Path) -> Path:
         channel = read_idat(idat)
-        for path in self._candidates(remote, len(channel.addresses)):
-            with suppress(SolarError):
-                if design_coverage(read_design(path), channel) >= LEAST_COVERAGE:
-                    return path
+        if path := manifest_that_fits(self._candidates(remote, len(channel.addresses)), channel):
+            return path
         raise SolarError(
             f"GEO has no manifest that fits these IDATs ({remote.platform}). "
             "Download the array's manifest from Illumina, "
             "and run this again with --annotation FILE; the IDATs are kept."
         )
 
-    def _annotation(self, remote: RemoteSeries, cpgs: pa.Array) -> pa.Table | None:
-        """The first candidate that knows the probes, or else the best. Without any, the import still stands."""
-        best, most = None, 0
-        try:
-            for path in self._candidates(remote, len(cpgs)):
-                with suppress(SolarError):
-                    annotation = read_annotation(path)
-                    if (found := aligned(annotation, cpgs)[1]) > most:
-                        best, most = annotation, found
-                if most >= _KNOWS_THE_ARRAY * len(cpgs):
-                    break
-        except SolarError as error:
-            self._reading.warn(f"The annotation could not be fetched. {error}")
-        return best
+    def _unpacked_idats(self, remote: RemoteSeries, paths: list[Path]) -> list[Path]:
+        archives = [path for path in paths if is_archive_name(path.name)]
+        samples = set(remote.series.sheet()["geo_accession"])
+        idats = [idat for archive in archives for idat in extract_idats(archive, self._scratch, samples)]
+        if archives and not idats:
+            raise SolarError(
+                f"{archives[0].name} holds no IDATs of this platform's samples. Try another --source, or --file."
+            )
+        return idats or paths
 
     def run(self, stage: Stage) -> ImportResult:
-        settings = self._settings
-        own = read_annotation(settings.annotation, settings.encoding) if settings.annotation else None
+        settings, manifest = self._settings, self._settings.annotation_file
+        own = read_annotation(manifest, settings.encoding) if manifest else None
         remote, plan = self.make_plan()
-        paths = self._download(plan.files)
-        manifest = None
+        can_fill = limits.bytes_to_fill(_MOST_COLUMNS_OF_A_SAMPLE * len(remote.series.samples))
+        paths = self._download([replace(file, can_fill=can_fill) for file in plan.files])
+        found = FoundFiles(tables=paths, originals=paths)
         if plan.is_idat:
-            if paths[0].suffix == ".tar":
-                paths = extract_idats(paths[0], self._scratch, set(remote.series.sheet()["geo_accession"]))
-            manifest = settings.annotation or self._manifest(remote, paths[0])
+            found = FoundFiles(idats=self._unpacked_idats(remote, paths), originals=paths)
+            manifest = manifest or self._manifest(remote, found.idats[0])
             own = read_annotation(manifest) if own is None else own
-        inputs = open_inputs(paths, self._reading, manifest, remote.series)
+        inputs = open_inputs(found, self._reading, manifest, remote.series)
         table = inputs.sample_table(self._reading)
 
         def find_annotation(cpgs: pa.Array) -> pa.Table | None:
-            return self._annotation(remote, cpgs) if own is None else own
+            if own is not None:
+                return own
+            best = best_annotation(self._candidates(remote, len(cpgs)), cpgs, self._reading.warn)
+            return best[1] if best else None
 
         result = write_study(stage, inputs, table, settings, self._remarks, find_annotation, simulated=False)
         files = [file.name for file in plan.files[:_MOST_FILES_RECORDED]]

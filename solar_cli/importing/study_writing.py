@@ -41,7 +41,7 @@ def write_study(
     discard_changes: bool = False,
 ) -> ImportResult:
     study = stage.study
-    stage.uses_sources([*inputs.files, settings.samples, settings.annotation])
+    stage.uses_sources([*inputs.files, settings.samples, settings.annotation_file])
     matrix, store = _matrix(stage, inputs, table, settings, remarks, simulated=simulated)
     replaced = what_is_replaced(stage, store)
 
@@ -86,7 +86,7 @@ def _matrix(
 ) -> tuple[Matrix, Store]:
     """``table`` loses the samples that the quality checks drop."""
     study = stage.study
-    options = [getattr(settings, name) for name in (*MATRIX_OPTIONS, "encoding")]
+    options = [getattr(settings, name) for name in (*MATRIX_OPTIONS, "encoding", "sheet", "object")]
     fingerprints = [study.fingerprints.of(path) for path in inputs.files]
     key = digest(json.dumps([fingerprints, options, table.names, table.ids, simulated]))
     if matrix := _kept_matrix(stage, key):
@@ -113,7 +113,9 @@ def _kept_matrix(stage: Stage, key: str) -> Matrix | None:
 def _has_new_annotation(stage: Stage, settings: ReadingSettings) -> bool:
     if settings.annotation is None or stage.previous is None:
         return False
-    path = str(settings.annotation.resolve())
+    if settings.annotation_file is None:
+        return bool(str(settings.annotation) != stage.previous.settings.get("annotation"))
+    path = str(settings.annotation_file.resolve())
     is_as_it_was = stage.previous.sources.get(path) == stage.record.sources.get(path)
     return path != stage.previous.settings.get("annotation") or not is_as_it_was
 

@@ -52,6 +52,7 @@ class Matrix:
     warnings: list[str] = field(default_factory=list)
     has_detection: bool = False
     ignored_columns: list[str] = field(default_factory=list)
+    absent_probes: int = 0
 
     @property
     def size(self) -> str:
@@ -69,8 +70,17 @@ class Matrix:
         if self.set_aside:
             rows = counted(self.set_aside, "SNP, control or other row")
             yield f"Set aside {rows}, such as {', '.join(self.set_aside_examples)}."
+        if self.absent_probes:
+            yield f"Left out {counted(self.absent_probes, 'probe')} of the manifest, whose addresses no IDAT has."
         if self.ignored_columns:
-            yield Note(f"Columns that are not samples: {listing(self.ignored_columns)}.")
+            yield Note(f"Columns that are not samples: {listing(self.ignored_columns, 12)}.")
+
+
+def other_names_warning(examples: list[str]) -> str:
+    return (
+        f"The rows' names ({listing(examples)}) are no probe names such as cg00000029, so no clock will find its CpGs. "
+        "If they are row numbers, save the matrix again with its probe names."
+    )
 
 
 def poor_samples_warning(names: list[str], limit: float) -> str:
@@ -96,7 +106,7 @@ class Annotated:
     def shortfall(self) -> str:
         return (
             f"The annotation has {self.found:,} of the {self.total:,} CpGs. "
-            f"Run `{ADD_ANNOTATION}` with this array's manifest."
+            f"Run `{ADD_ANNOTATION}`, or give that flag this array's manifest."
         )
 
     def facts(self) -> Iterator[Line]:

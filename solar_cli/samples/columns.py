@@ -8,7 +8,7 @@ from solar_cli.fields import is_missing, looks_numeric, number, squashed
 
 _SUBJECT = re.compile(
     r"(subject|subj|donor|individual|indiv|participant|patient|person|child|family|pair|twin|mouse|brain|br)"
-    r"(id|no|num|number|code|name|identifier)?|[pisf]id"
+    r"(id|no|num|number|code|name|identifier)?|[pisf]id|bcrpatientbarcode|case(submitter)?id"
 )
 _LABEL = re.compile(
     r"(batch|plate|slide|chip|sentrix|array|well|site|centre|center|run|group|cohort|position)(id|no|number)?"

@@ -7,6 +7,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from solar_cli.errors import UsageError
 
+AUTO = Path("auto")
+"""In place of a file: solar finds one."""
+
+
+def absolute(path: Path) -> Path:
+    return path if path == AUTO else path.resolve()
+
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
@@ -61,7 +68,7 @@ class Settings:
 
 def _word(value: object) -> str:
     """A path is absolute, so that the command works from any folder."""
-    return str(value.resolve() if isinstance(value, Path) else value)
+    return str(absolute(value) if isinstance(value, Path) else value)
 
 
 def _words(name: str, value: Any) -> list[str]:

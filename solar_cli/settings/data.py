@@ -3,21 +3,24 @@
 import codecs
 import re
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Literal
 
 from solar_cli.errors import UsageError
-from solar_cli.settings.checks import Settings
+from solar_cli.settings.checks import AUTO, Settings
 
 AgeUnit = Literal["years", "months", "weeks", "days"]
 Values = Literal["auto", "beta", "percent", "m"]
 Decimal = Literal["auto", "point", "comma"]
 SamplesIn = Literal["auto", "columns", "rows"]
 Normalization = Literal["noob", "raw"]
-GeoSource = Literal["auto", "table", "supplement", "idat"]
+GeoSource = Literal["auto", "table", "supplement", "idat", "idat-first"]
+
+GEO_URL = "https://ftp.ncbi.nlm.nih.gov/geo/"
 
 MATRIX_OPTIONS = (
-    *("values", "decimal", "samples_in", "normalization", "detection_p"),
+    *("values", "decimal", "samples_in", "normalization", "beta_offset", "detection_p"),
     *("max_sample_missing", "max_probe_missing", "drop_poor"),
 )
 """A change to one of these means reading the matrix again."""
@@ -27,6 +30,10 @@ MATRIX_OPTIONS = (
 class ReadingSettings(Settings):
     samples: Path | None = None
     annotation: Path | None = None
+    """Or ``AUTO``."""
+    base_url: str = GEO_URL
+    sheet: str | None = None
+    object: str | None = None
     id_column: str | None = None
     age_column: str | None = None
     age_unit: AgeUnit | None = None
@@ -35,6 +42,7 @@ class ReadingSettings(Settings):
     decimal: Decimal = "auto"
     samples_in: SamplesIn = "auto"
     normalization: Normalization = "noob"
+    beta_offset: float = 100
     detection_p: float = 0.01
     max_sample_missing: float = 0.05
     max_probe_missing: float = 0.05
@@ -43,10 +51,16 @@ class ReadingSettings(Settings):
     def __post_init__(self) -> None:
         self._check_choices()
         self._shares("detection_p", "max_sample_missing", "max_probe_missing")
+        self._require(0 <= self.beta_offset < inf, "beta_offset", "0 or more")
+        self._require(bool(re.match(r"https?://[^/\s]", self.base_url)), "base_url", "an https:// or http:// address")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             self._require(False, "encoding", "a code page such as cp1250 or shift_jis")
+
+    @property
+    def annotation_file(self) -> Path | None:
+        return None if self.annotation == AUTO else self.annotation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,12 +72,15 @@ class ImportSettings(ReadingSettings):
         super().__post_init__()
         if not self.files:
             self.refuse((*MATRIX_OPTIONS, "simulated"), "without a matrix file")
+        if not (self.files or self.samples):
+            self.refuse(("sheet", "object"), "without a matrix file or --samples")
+        if self.annotation != AUTO:
+            self.refuse(("base_url",), "without --annotation auto")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FetchSettings(ReadingSettings):
     accession: str = "GSE254135"
-    base_url: str = "https://ftp.ncbi.nlm.nih.gov/geo/"
     platform: str | None = None
     source: GeoSource = "auto"
     file: tuple[str, ...] = ()
@@ -75,6 +92,5 @@ class FetchSettings(ReadingSettings):
         self._require(
             not self.platform or bool(re.fullmatch(r"GPL\d+", self.platform, re.I)), "platform", "like GPL21145"
         )
-        self._require(bool(re.match(r"https?://[^/\s]", self.base_url)), "base_url", "an https:// or http:// address")
-        if self.source in ("table", "idat"):
+        if self.source in ("table", "idat", "idat-first"):
             self.refuse(("file",), f"with --source {self.source}")

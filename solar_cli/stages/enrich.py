@@ -1,5 +1,6 @@
 """solar enrich."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -12,15 +13,18 @@ from solar_cli.arrays import Ints
 from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.enrichment.analysis import enrich
 from solar_cli.enrichment.gene_sets import gene_ontology, own_gene_sets
-from solar_cli.errors import SolarError, listing
+from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.cpg_lists import read_cpg_list
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.gmt import read_gmt
+from solar_cli.formats.kinds import kind_of
+from solar_cli.formats.workbook import SheetChoice, check_sheet_name
 from solar_cli.methods.ranking import top_rows
 from solar_cli.results.enrichment import LEADERS, EnrichmentResult, Hits, Term
 from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.settings.analysis import EnrichSettings, GeneSetSettings, HitEnrichSettings, RankSettings
+from solar_cli.settings.checks import AUTO
 from solar_cli.study import layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.atomic import replacing
@@ -88,11 +92,21 @@ def _commit(
 
 
 def enrich_list(
-    cpgs: Path, annotation_file: Path, out: Path, settings: EnrichSettings, top: int | None
+    cpgs: Path,
+    annotation_file: Path,
+    out: Path,
+    settings: EnrichSettings,
+    top: int | None,
+    sheet: str | None,
+    warn: Callable[[str], None],
 ) -> EnrichmentResult:
     """Any list of CpGs, with no study. The annotation says which CpGs were analysed."""
     check_out(out, [cpgs, annotation_file, settings.gene_sets])
-    listed = read_cpg_list(cpgs)[:top]
+    if sheet is not None:
+        check_sheet_name(sheet, [cpgs] if kind_of(cpgs) == "workbook" else [])
+    if annotation_file == AUTO and not annotation_file.exists():
+        raise UsageError("A list does not tell which array it was drawn from. Give --annotation that array's manifest.")
+    listed = read_cpg_list(cpgs, warn, SheetChoice(sheet))[:top]
     annotation = read_annotation(annotation_file)
     places = pc.index_in(pa.array(listed, pa.string()), value_set=annotation["cpg"].combine_chunks())
     rows = np.array(places.fill_null(-1))

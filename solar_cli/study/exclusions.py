@@ -57,9 +57,13 @@ def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, st
         array = item.partition(":")[2] or array_of(data.store.cpgs)
         return data.store.rows_of(hdf5.encoded(masked_probes(array))), MASKS[array]
     from solar_cli.formats.cpg_lists import read_cpg_list
+    from solar_cli.formats.workbook import SheetChoice
 
     if not Path(item).exists():
         raise UsageError(
             f"--exclude takes {', '.join(EXCLUDE_WORDS)} or a file of CpG names, and {item} does not exist."
         )
-    return data.store.rows_of(hdf5.encoded(read_cpg_list(Path(item)))), f"listed in {Path(item).name}"
+    names = read_cpg_list(
+        Path(item), data.study.feedback.warn, SheetChoice(remedy="Save another as a file of its own.")
+    )
+    return data.store.rows_of(hdf5.encoded(names)), f"listed in {Path(item).name}"

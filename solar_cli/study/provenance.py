@@ -10,6 +10,7 @@ import msgspec
 
 from solar_cli import __version__
 from solar_cli.errors import SolarError
+from solar_cli.settings.checks import absolute
 from solar_cli.study import layout
 
 Kind = TypeVar("Kind")
@@ -76,7 +77,7 @@ def as_plain(value: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
-        return str(value.resolve())
+        return str(absolute(value))
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     return value.tolist()  # NumPy scalars and arrays

@@ -16,7 +16,23 @@ class Correction:
     affects: Callable[[Record], bool] = lambda _: True
 
 
+def _averaged_many_rows(record: Record) -> bool:
+    matrix = record.findings.get("matrix") or {}
+    return bool(matrix.get("replicate_rows", 0) > 0.25 * matrix.get("n_cpgs", 0))
+
+
+def _read_idats_without_usable_controls(record: Record) -> bool:
+    """Those of 27K, or with a manifest that has none."""
+    matrix = record.findings.get("matrix") or {}
+    is_27k = 25_000 < matrix.get("n_cpgs", 0) <= 27_578
+    return "IDATs" in matrix.get("description", "") and (is_27k or "no control probes" in str(record.findings))
+
+
 CORRECTIONS: dict[str, list[Correction]] = {
+    "import": [
+        Correction("the averaging of rows that are no replicates", affects=_averaged_many_rows),
+        Correction("detection and dye bias for such IDATs", affects=_read_idats_without_usable_controls),
+    ],
     "validate": [
         Correction(
             "the size that it states for a split by groups",

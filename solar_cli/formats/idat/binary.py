@@ -12,6 +12,7 @@ from solar_cli.formats import limits
 from solar_cli.formats.streams import byte_chunks
 
 _COUNT, _ADDRESSES, _MEANS = 1000, 102, 104
+_ENCRYPTED = 1
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,12 @@ def read_idat(path: Path) -> Channel:
     if not data.startswith(b"IDAT"):
         raise SolarError(f"{path} is not an IDAT file. Download or copy it again.")
     try:
-        version, fields = struct.unpack_from("<qi", data, 4)
+        version, fields = struct.unpack_from("<i4xi", data, 4)
+        if version == _ENCRYPTED:
+            raise SolarError(
+                f"{path} is the encrypted IDAT of a gene expression array, and holds no methylation. "
+                "Import only the files of a methylation array."
+            )
         if version != 3:
             raise SolarError(f"{path} is an IDAT of version {version}. Methylation arrays write version 3.")
         offsets = dict(struct.iter_unpack("<Hq", data[16 : 16 + 10 * min(fields, 1000)]))

@@ -33,7 +33,7 @@ def read_design(path: Path, encoding: str | None = None) -> Design:
     if not {"address_a", "address_b", "channel"} <= set(table.probes.column_names):
         raise SolarError(
             f"{path} lacks AddressA_ID, AddressB_ID or Color_Channel, which IDATs need. "
-            "Give --annotation the array's manifest as Illumina ships it."
+            "Give --annotation auto, or the array's manifest from Illumina or SeSAMe."
         )
     probes = plain_names(table.probes["probe"].combine_chunks())
     first, second = (

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from solar_cli.arrays import Bools, Floats
-from solar_cli.formats.matrix.columns import betas_from_signals
+from solar_cli.formats.matrix.signals import betas_from_signals
 
 _NOOB_OFFSET = 15
 _MAD_TO_SD = 1.4826
@@ -69,10 +69,15 @@ class Intensities:
         """Type I probes seen in the colour that they do not use."""
         return _both(self.green, self.is_red), _both(self.red, self.is_green)
 
-    def raw_betas(self) -> Floats:
-        return betas_from_signals(*self._signals())
+    def _weaker_out_of_band(self) -> tuple[Floats, Floats]:
+        """A bright bead shows in the other colour too, so only each probe's dimmer one is like a negative control."""
+        green, red = (np.minimum(colour.methylated, colour.unmethylated) for colour in (self.green, self.red))
+        return _known(green[self.is_red]), _known(red[self.is_green])
 
-    def noob_betas(self) -> Floats:
+    def raw_betas(self, offset: float) -> Floats:
+        return betas_from_signals(*self._signals(), offset)
+
+    def noob_betas(self, offset: float) -> Floats:
         methylated, unmethylated = self._signals()
         green_out, red_out = self._out_of_band()
         green = _signal_table(_known(methylated[~self.is_red], unmethylated[self.is_green]), green_out)
@@ -84,12 +89,13 @@ class Intensities:
         return betas_from_signals(
             np.where(self.is_red, _looked_up(red, methylated), _looked_up(green, methylated)),
             np.where(self.is_green, _looked_up(green, unmethylated), _looked_up(red, unmethylated)),
+            offset,
         )
 
     def detection_p_values(self) -> Floats:
         """Total signal against the negative controls, as minfi does; against out-of-band signal when there are none."""
         has_controls = len(self.green.negative) >= 10
-        backgrounds = (self.green.negative, self.red.negative) if has_controls else self._out_of_band()
+        backgrounds = (self.green.negative, self.red.negative) if has_controls else self._weaker_out_of_band()
         green, red = (np.array(_median_and_spread(values)) for values in backgrounds)
         mean, spread = np.array([green + red, 2 * green, 2 * red])[self.is_green + 2 * self.is_red].T
         return np.asarray(special.ndtr((mean - np.add(*self._signals())) / spread))

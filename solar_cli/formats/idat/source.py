@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from solar_cli.arrays import Floats, Ints
+from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError, listing
 from solar_cli.feedback import Advance
 from solar_cli.formats.idat.binary import Channel, read_idat
 from solar_cli.formats.idat.design import Design
 from solar_cli.formats.idat.noob import Colour, Intensities
-from solar_cli.formats.matrix.columns import mask_undetected
+from solar_cli.formats.matrix.signals import mask_undetected
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
 from solar_cli.parallel import ordered_map, usable_cores
 
@@ -21,6 +21,10 @@ IDAT_NAME = re.compile(r"(.+)[_.](grn|green|red)\.idat(?:\.gz)?", re.I)
 _SAMPLES_AT_ONCE = 16
 _MOST_THREADS = 4
 LEAST_COVERAGE = 0.95
+_FEWEST_FOR_BACKGROUND = 100
+# The last name of each is 27K's.
+_GREEN_NORMALISATION = ("NORM_C", "NORM_G", "NORMALIZATION-GREEN")
+_RED_NORMALISATION = ("NORM_A", "NORM_T", "NORMALIZATION-RED")
 
 
 def idat_files(paths: Iterable[Path]) -> list[Path]:
@@ -38,6 +42,7 @@ def pair_idats(files: Iterable[Path]) -> dict[str, tuple[Path, Path]]:
         if other != file and other.with_name(other.name + ".gz") != file:
             raise SolarError(f"Repeated sample names: both {other} and {file}. Keep one of them.")
     if lonely := [name for name, pair in colours.items() if len(pair) < 2]:
+        read_idat(*colours[lonely[0]].values())  # an expression array has one colour, and that is the cause to name
         raise SolarError(f"Only one colour's IDAT for {listing(lonely)}. Add the other file, or move this one away.")
     return {name: (pair["g"], pair["r"]) for name, pair in colours.items()}
 
@@ -47,22 +52,30 @@ def design_coverage(design: Design, channel: Channel) -> float:
 
 
 class IdatSource(BetaSource):
-    has_detection = True
-
     def __init__(self, pairs: dict[str, tuple[Path, Path]], design: Design, reading: Reading) -> None:
         self.samples = list(pairs)
         self.files = [file for pair in pairs.values() for file in pair]
         self._pairs, self._design, self._settings = pairs, design, reading.settings
         self._is_raw = reading.settings.normalization == "raw"
         self.description = "IDATs, raw" if self._is_raw else "IDATs, with noob background and dye correction"
+        self.description += f", as M / (M + U + {reading.settings.beta_offset:g})"
         self._last: tuple[Ints, list[Ints]] | None = None
         if min(design.is_green.sum(), design.is_red.sum()) == 0:
             raise SolarError("The manifest has no type I probes of each colour. Give --annotation the whole manifest.")
-        if not design.controls:
+        self.has_detection = (
+            bool(design.controls) or min(design.is_green.sum(), design.is_red.sum()) >= _FEWEST_FOR_BACKGROUND
+        )
+        if not self.has_detection:
+            reading.warn("The manifest has no control probes and few type I probes, so detection is not tested.")
+        elif not design.controls:
             reading.warn(
                 "The manifest has no control probes, so dye bias and detection come from the type I probes. "
                 "For the usual method, give --annotation Illumina's own manifest."
             )
+        elif not self._is_raw and not all(
+            len(design.control_addresses(*own)) for own in (_GREEN_NORMALISATION, _RED_NORMALISATION)
+        ):
+            reading.warn("The manifest has no normalisation controls, so dye bias comes from the type I probes.")
 
     def _places(self, channel: Channel, path: Path) -> list[Ints]:
         """Where the design's addresses stand in a file, or -1. Files of one batch share the answer."""
@@ -82,7 +95,7 @@ class IdatSource(BetaSource):
             at = np.minimum(np.searchsorted(ordered, addresses), len(order) - 1)
             return np.where(ordered[at] == addresses, order[at], -1)
 
-        controls = (("NORM_C", "NORM_G"), ("NORM_A", "NORM_T"), ("NEGATIVE",))
+        controls = (_GREEN_NORMALISATION, _RED_NORMALISATION, ("NEGATIVE",))
         found = [places(design.methylated), places(design.unmethylated)]
         found += [at[at >= 0] for at in (places(design.control_addresses(*types)) for types in controls)]
         self._last = channel.addresses.copy(), found
@@ -96,19 +109,26 @@ class IdatSource(BetaSource):
             means[methylated], means[unmethylated], means[green_norm if is_green else red_norm], means[negative]
         )
 
-    def _betas(self, name: str) -> tuple[Floats, int]:
+    def _betas(self, name: str) -> tuple[Floats, int, Bools]:
+        """With how many failed, and which probes the files have."""
         green, red = self._pairs[name]
-        design = self._design
+        design, offset = self._design, self._settings.beta_offset
         sample = Intensities(
             self._colour(green, is_green=True), self._colour(red, is_green=False), design.is_green, design.is_red
         )
-        betas = (sample.raw_betas() if self._is_raw else sample.noob_betas()).astype(np.float32)
-        return betas, mask_undetected(betas, sample.detection_p_values(), self._settings.detection_p)
+        betas = (sample.raw_betas(offset) if self._is_raw else sample.noob_betas(offset)).astype(np.float32)
+        threshold = self._settings.detection_p if self.has_detection else 1
+        failed = mask_undetected(betas, sample.detection_p_values(), threshold)
+        return betas, failed, ~np.isnan(sample.green.methylated + sample.green.unmethylated)
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
         results = ordered_map(self._betas, wanted, min(usable_cores(), _MOST_THREADS))
+        is_in_any = np.zeros(len(self._design.probes), bool)
         for start in range(0, len(wanted), _SAMPLES_AT_ONCE):
             names = tuple(wanted[start : start + _SAMPLES_AT_ONCE])
-            betas, failed = zip(*islice(results, len(names)), strict=True)
+            betas, failed, is_there = zip(*islice(results, len(names)), strict=True)
             advance(sum(file.stat().st_size for name in names for file in self._pairs[name]))
-            yield Piece(self._design.probes, names, np.column_stack(betas), sum(failed))
+            is_in_any |= np.logical_or.reduce(is_there)
+            probes, values = self._design.probes.filter(is_in_any), np.column_stack([own[is_in_any] for own in betas])
+            yield Piece(probes, names, values, sum(failed), has_replicates=True)
+        self.n_absent_probes = int((~is_in_any).sum())

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,15 +13,25 @@ from pyarrow import csv
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
-from solar_cli.formats.matrix.columns import SampleColumns, betas_from_signals, mask_undetected
+from solar_cli.formats.matrix.columns import SampleColumns
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
 from solar_cli.formats.matrix.scale import Scale
+from solar_cli.formats.matrix.signals import betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import Piece, Plane
-from solar_cli.formats.probes import is_snp_or_control, plain_names
+from solar_cli.formats.probes import has_v2_suffixes, is_snp_or_control, plain_names
 from solar_cli.formats.splitting import split_line
+from solar_cli.settings.data import ReadingSettings
 
 _USUAL_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A"]
+
+
+class Block(NamedTuple):
+    probes: pa.Array
+    values: dict[str, Floats]
+    """By role, as rows × columns."""
+    texts: dict[int, pa.Array]
+    """By column."""
 
 
 class LineError(Exception):
@@ -34,13 +45,13 @@ class LineError(Exception):
 class Selection:
     """The columns that the wanted samples need, and how they combine into betas."""
 
-    def __init__(self, samples: Sequence[SampleColumns], plane: Plane, detection_p: float) -> None:
+    def __init__(self, samples: Sequence[SampleColumns], plane: Plane, settings: ReadingSettings) -> None:
         self.names = tuple(sample.name for sample in samples)
         self._plane = plane
-        self._detection_p = detection_p
+        self._settings = settings
         direct = [at for at, sample in enumerate(samples) if plane in sample.columns]
         signals = [at for at, sample in enumerate(samples) if plane not in sample.columns]
-        tested = [at for at, sample in enumerate(samples) if "detection" in sample.columns and detection_p < 1]
+        tested = [at for at, sample in enumerate(samples) if "detection" in sample.columns and settings.detection_p < 1]
         self._places: dict[str, list[int]] = {plane: direct}
         if plane == "betas":
             self._places |= {"methylated": signals, "unmethylated": signals, "detection": tested}
@@ -49,7 +60,7 @@ class Selection:
         }
 
     def piece(self, probes: pa.Array, values: dict[str, Floats], scale: Scale, path: Path) -> Piece:
-        probes = plain_names(probes)
+        has_replicates, probes = has_v2_suffixes(probes), plain_names(probes)
         unnamed = np.array(pc.equal(probes, ""))
         if unnamed.any() and any(np.isfinite(block[unnamed]).any() for block in values.values()):
             before = probes[max(int(unnamed.argmax()) - 1, 0)].as_py()
@@ -60,7 +71,7 @@ class Selection:
                 {role: block[~unnamed] for role, block in values.items()},
             )
         if self._plane != "betas":
-            return Piece(probes, self.names, values[self._plane])
+            return Piece(probes, self.names, values[self._plane], has_replicates=has_replicates)
         if (set_aside := np.array(is_snp_or_control(probes))).any():
             for block in values.values():
                 block[set_aside] = np.nan  # controls need not be on the betas' scale
@@ -68,11 +79,13 @@ class Selection:
         betas = scale.to_betas(values["betas"], probes, [self.names[at] for at in direct]) if direct else None
         if betas is None or len(direct) < len(self.names):
             whole = np.empty((len(probes), len(self.names)), np.float32)
-            whole[:, self._places["methylated"]] = betas_from_signals(values["methylated"], values["unmethylated"])
+            signals = values["methylated"], values["unmethylated"]
+            whole[:, self._places["methylated"]] = betas_from_signals(*signals, self._settings.beta_offset)
             if betas is not None:
                 whole[:, direct] = betas
             betas = whole
-        return Piece(probes, self.names, betas, self._mask(betas, values.get("detection"), path))
+        p_values = values.get("detection") if "detection" in self.columns else None
+        return Piece(probes, self.names, betas, self._mask(betas, p_values, path), has_replicates)
 
     def _mask(self, betas: Floats, p_values: Floats | None, path: Path) -> int:
         if p_values is None or p_values.size == 0:
@@ -86,10 +99,10 @@ class Selection:
             whole = np.zeros_like(betas)
             whole[:, tested] = p_values
             p_values = whole
-        return mask_undetected(betas, p_values, self._detection_p)
+        return mask_undetected(betas, p_values, self._settings.detection_p)
 
 
-def stacked(columns: Sequence[pa.ChunkedArray]) -> Floats:
+def stacked(columns: Sequence[pa.ChunkedArray | pa.Array]) -> Floats:
     """Float32 columns as rows × columns, with NaN for null."""
     if len(columns[0]) == 0:
         return np.empty((0, len(columns)), np.float32)
@@ -102,9 +115,10 @@ def stacked(columns: Sequence[pa.ChunkedArray]) -> Floats:
 class BlockParser:
     shape: Shape
     columns: dict[str, list[int]]
+    texts: list[int] = field(default_factory=list)
     _odd_roles: frozenset[str] = frozenset()
 
-    def __call__(self, chunk: bytes) -> tuple[pa.Array, dict[str, Floats]]:
+    def __call__(self, chunk: bytes) -> Block:
         if self.shape.delimiter == " " and (
             b"  " in chunk or b" \n" in chunk or b"\n " in chunk or chunk.startswith(b" ")
         ):
@@ -121,7 +135,7 @@ class BlockParser:
         return self._numbers(self._read(chunk, frozenset(self.columns)), chunk, frozenset(self.columns))
 
     def _read(self, chunk: bytes, as_text: frozenset[str]) -> pa.Table:
-        types = {str(self.shape.probe_column): pa.string()}
+        types = dict.fromkeys(map(str, [self.shape.probe_column, *self.texts]), pa.string())
         for role, indices in self.columns.items():
             types |= dict.fromkeys(map(str, indices), pa.string() if role in as_text else pa.float32())
         names = list(map(str, range(len(self.shape.header))))
@@ -155,9 +169,10 @@ class BlockParser:
             lines[offset] = delimiter.join('"' + cell.replace('"', "") + '"' for cell in cells[:width])
         return "\n".join(lines).encode() + b"\n"
 
-    def _numbers(self, table: pa.Table, chunk: bytes, as_text: frozenset[str]) -> tuple[pa.Array, dict[str, Floats]]:
+    def _numbers(self, table: pa.Table, chunk: bytes, as_text: frozenset[str]) -> Block:
         arrays = iter(table.columns)
         probes = pc.utf8_trim(next(arrays).combine_chunks(), " \"'")
+        texts = {index: pc.utf8_trim(next(arrays).combine_chunks(), ' "') for index in self.texts}
         values = {}
         for role, indices in self.columns.items():
             columns = [next(arrays) for _ in indices]
@@ -177,4 +192,4 @@ class BlockParser:
                     f"'{error.text}' under '{self.shape.header[indices[column]]}' is not a number. "
                     "Correct it, or write NA if it means missing.",
                 ) from None
-        return probes, values
+        return Block(probes, values, texts)

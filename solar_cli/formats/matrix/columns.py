@@ -5,42 +5,32 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, listing
-from solar_cli.fields import is_missing, looks_numeric, squashed
 from solar_cli.formats import limits
+from solar_cli.formats.matrix.evidence import Rows, filled_cells, find_impostors, has_fractions, is_text, rough_values
+from solar_cli.formats.matrix.file_names import name_from_file
 from solar_cli.formats.matrix.source import Plane, Reading
-from solar_cli.formats.sample_names import GSM
-
-SIGNAL_OFFSET = 100
-
-_GAP = r"[\s._-]*"
-_SIGNAL = rf"meth(?:ylated)?(?:{_GAP}(?:signals?|intensit(?:y|ies)))*"
-_DETECTION = rf"de(?:te)?ction(?:{_GAP}p{_GAP}(?:val(?:ue)?s?)?)?|det{_GAP}p(?:val(?:ue)?s?)?|p{_GAP}val(?:ue)?s?"
-_WORDS = {  # "unmethylated" holds "methylated", so it goes first
-    "detection": _DETECTION,
-    "unmethylated": rf"(?:signal{_GAP})?un{_GAP}{_SIGNAL}|signal{_GAP}[au]",
-    "methylated": rf"(?:signal{_GAP})?{_SIGNAL}|signal{_GAP}[bm]",
-    "extra": rf"(?:total{_GAP})?intensity|(?:avg{_GAP})?nbeads(?:_[ab])?|bead_stderr_[ab]",
-    "betas": rf"(?:(?:avg|average){_GAP})?betas?(?:{_GAP}values?)?|(?<![a-z\d])(?:m{_GAP})?value",
-}
-_BETWEEN = r"(?:\s*[._:]+\s*|\s+-\s+|\s+|-)"
-_SUFFIXES = {
-    role: re.compile(rf"(.*?){_BETWEEN}?\(?(?:{words})\)?(?:\.{{1,3}}\d+)?", re.I) for role, words in _WORDS.items()
-}
-_PREFIXES = {role: re.compile(rf"(?:{words}){_BETWEEN}(.+)", re.I) for role, words in _WORDS.items()}
-_ANNOTATION = re.compile(
-    r"index|unnamed\d+|indexlevel\d+|chr|chrom(osome)?(36)?|mapinfo|pos(ition)?|start|end|strand|coordinate36|genomebuild"
-    r"|(probeid|address)[ab](id)?|ilmnid|name|targetid|gene(s|symbol|name)?|symbol|ucsc.*|relationto.*|probesnps(10)?|snp"
-    r"|dista?n?a?n?ce|randomloci|phantom|enhancer|hmmisland|dmr|dhs|methyl27loci|regulatoryfeature.*"
+from solar_cli.formats.matrix.titles import (
+    ROLE_WORDS,
+    is_annotation_title,
+    is_m_value_title,
+    is_statistic_title,
+    roles_in,
 )
-_STATISTIC = re.compile(
-    r"(row)?(mean|median|sd|std|stdev|var|variance)|logfc|deltabeta|fdr|adjpval|minorallelefrequency"
-)
+
 _INITIAL = re.compile(r"(.+)[\s._-]([pmu])", re.I)
+_POOBAH_THRESHOLD = 0.05
+
+
+class _Column(NamedTuple):
+    at: int
+    role: str
+    sample: str
+    """Empty if the title is the role alone."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +45,7 @@ class Columns:
     samples: list[SampleColumns]
     plane: Plane
     ignored: list[str]
+    named_by_file: str | None
 
     @property
     def is_from_signals(self) -> bool:
@@ -65,29 +56,13 @@ class Columns:
         return any("detection" in sample.columns for sample in self.samples)
 
 
-def rough_values(cells: Sequence[str]) -> list[float]:
-    """Good enough to tell betas from signals."""
-    values = []
-    for cell in cells:
-        if found := re.search(
-            r"-?\d+(?:[.,]\d{1,2}(?!\d)|(?<=0),\d+|\.\d+)?(?:e[+-]?\d+)?",
-            re.sub(r"(?<=[1-9]),(?=\d{3}\b)|\s", "", cell),
-            re.I,
-        ):
-            values.append(float(found[0].replace(",", ".")))
-    return values
-
-
 def _role(title: str, cells: Sequence[str]) -> tuple[str, str]:
     """A column's role and its sample's name."""
-    for role in _WORDS:
-        found = _SUFFIXES[role].fullmatch(title) or (_PREFIXES[role].fullmatch(title) if role != "extra" else None)
-        if not found:
-            continue
+    for role, name in roles_in(title):
         # A sample may well be called "meth_01" or "unmethylated control": only intensities are signals.
         values = rough_values(cells) if role in ("methylated", "unmethylated", "extra") else []
         if not values or max(values) > 1.5:
-            return role, found[1]
+            return role, name
     # One letter could as well mean male or paternal, so only the values can say.
     if (found := _INITIAL.fullmatch(title)) and (values := rough_values(cells)):
         letter, typical = found[2].lower(), np.median(values)
@@ -104,45 +79,52 @@ def _sample_key(name: str) -> str:
     return re.sub(r"^sample[\s._]*(?=\d)", "", name.casefold())
 
 
-def name_from_file(path: Path) -> str:
-    found = GSM.match(path.name)
-    return found[0].upper() if found else path.name.split(".")[0]
-
-
-def classify_columns(
-    header: Sequence[str], rows: Sequence[Sequence[str]], probe_column: int, path: Path, reading: Reading
-) -> Columns:
-    found: list[tuple[int, str, str]] = []
-    ignored = []
+def _titled_columns(header: Sequence[str], rows: Rows, probe_column: int, path: Path) -> list[_Column]:
+    """Without row numbers, annotation and statistics."""
+    found = []
     for index, title in enumerate(header):
-        if index == probe_column:
-            continue
-        cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
-        has_fractions = any(looks_numeric(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
-        is_text = 2 * sum(map(looks_numeric, cells)) < len(cells)
-        is_row_number = index < probe_column and not has_fractions and _role(title, cells)[0] == "plain"
+        cells = filled_cells(rows, index)
         # Fractions make a column a sample, even one called "Pos" or one full of "failed".
-        is_annotation = not has_fractions and (is_text or _ANNOTATION.fullmatch(squashed(title)))
-        if is_row_number or is_annotation or _STATISTIC.fullmatch(squashed(title)):
-            ignored += [title] if title and not is_row_number else []
-        elif title:
-            found.append((index, *_role(title, cells)))
+        is_whole = not has_fractions(cells)
+        is_row_number = index < probe_column and is_whole and _role(title, cells)[0] == "plain"
+        is_annotation = is_whole and (is_text(cells) or is_annotation_title(title))
+        if index == probe_column or is_row_number or is_annotation or is_statistic_title(title):
+            continue
+        if title:
+            found.append(_Column(index, *_role(title, cells)))
         elif cells:
             raise SolarError(f"{path}: column {index + 1} has values and no title. Give it its sample's name.")
-    with_betas = {name for _, role, name in found if role in ("plain", "betas")}
-    found = [
-        (index, role, name)
-        if role != "m-values"
-        else (index, "extra", name)
-        if name in with_betas
-        else (index, "plain", header[index])
-        for index, role, name in found
-    ]
-    if any(role == "plain" for _, role, _ in found) and not any(role == "detection" for _, role, _ in found):
-        # Among plain names, "IFN beta" is a sample.
-        found = [
-            (index, "plain", header[index]) if role == "betas" else (index, role, name) for index, role, name in found
-        ]
+    return found
+
+
+def _of_one_sample(found: list[_Column], header: Sequence[str]) -> list[_Column]:
+    """One sample's file may have M-values and several kinds of signal beside its betas, as methylprep's has."""
+    betas = [one for one in found if one.role == "betas" and not one.sample and not is_m_value_title(header[one.at])]
+    if len(betas) != 1 or any(one.role == "plain" for one in found):
+        return found
+    others = {one.sample.casefold() for one in found if one.role == "betas"} - {"", "cm", "noob", "raw"}
+    return found if others else betas + [one for one in found if one.role == "detection" and not one.sample][:1]
+
+
+def _settled(found: list[_Column], header: Sequence[str]) -> list[_Column]:
+    """The roles that depend on what the other columns are."""
+    with_betas = {one.sample for one in found if one.role in ("plain", "betas")}
+    found = [one for one in found if not (one.role == "m-values" and one.sample in with_betas)]
+    found = [_Column(one.at, "plain", header[one.at]) if one.role == "m-values" else one for one in found]
+    nameless_p_values = [one for one in found if one.role == "detection" and not one.sample]
+    if len(nameless_p_values) == 1 and len(with_betas) > 1:  # the p-value of some test, and of no sample
+        found.remove(nameless_p_values[0])
+    roles = {one.role for one in found}
+    if "plain" in roles and "detection" not in roles:  # among plain names, "IFN beta" is a sample
+        found = [_Column(one.at, "plain", header[one.at]) if one.role == "betas" else one for one in found]
+    return found
+
+
+def classify_columns(header: Sequence[str], rows: Rows, probe_column: int, path: Path, reading: Reading) -> Columns:
+    found = _titled_columns(header, rows, probe_column, path)
+    would_be_samples = [one.at for one in found if one.role in ("plain", "betas")]
+    impostors = find_impostors(header, rows, would_be_samples, path, reading)
+    found = _settled(_of_one_sample([one for one in found if one.at not in impostors], header), header)
     samples = _gather(found, header, path, reading)
     if not samples:
         raise SolarError(f"{path} has no column of numbers beside its probe names. Is it a beta matrix?")
@@ -150,12 +132,16 @@ def classify_columns(
     plane = _plane(samples, rows, path, reading)
     if plane != "betas":
         samples = [SampleColumns(sample.name, {plane: next(iter(sample.columns.values()))}) for sample in samples]
-    return Columns(samples, plane, ignored)
+    if any("poobah" in header[one.at].casefold() for one in found) and reading.settings.detection_p < _POOBAH_THRESHOLD:
+        reading.warn(f"The p-values are pOOBAH's, whose usual threshold is --detection-p {_POOBAH_THRESHOLD}.")
+
+    used = {probe_column, *(one.at for one in found)}
+    ignored = [title for index, title in enumerate(header) if title and index not in used]
+    is_named_by_file = not any(one.sample for one in found)
+    return Columns(samples, plane, ignored, rows[0][probe_column] if is_named_by_file and rows else None)
 
 
-def _gather(
-    found: list[tuple[int, str, str]], header: Sequence[str], path: Path, reading: Reading
-) -> list[SampleColumns]:
+def _gather(found: list[_Column], header: Sequence[str], path: Path, reading: Reading) -> list[SampleColumns]:
     samples: dict[str, SampleColumns] = {}
     named = [(index, "betas" if role == "plain" else role, name) for index, role, name in found if name]
     if repeated := [
@@ -183,7 +169,7 @@ def _gather(
 
 
 def _attach_bare(
-    found: list[tuple[int, str, str]],
+    found: list[_Column],
     samples: dict[str, SampleColumns],
     header: Sequence[str],
     path: Path,
@@ -197,7 +183,8 @@ def _attach_bare(
             current = owners.get(index, current)
         elif role != "extra":
             if not owners:  # a file of one sample
-                current = samples.setdefault(name_from_file(path), SampleColumns(name_from_file(path), {}))
+                own = reading.sample_name or name_from_file(path)
+                current = samples.setdefault(own, SampleColumns(own, {}))
             if current is not None and role not in current.columns:
                 current.columns[role] = index
             elif role != "detection" or reading.settings.detection_p < 1:
@@ -208,7 +195,7 @@ def _attach_bare(
                 )
 
 
-def _plane(samples: list[SampleColumns], rows: Sequence[Sequence[str]], path: Path, reading: Reading) -> Plane:
+def _plane(samples: list[SampleColumns], rows: Rows, path: Path, reading: Reading) -> Plane:
     roles = {role for sample in samples for role in sample.columns}
     planes: tuple[Plane, ...] = ("detection", "unmethylated", "methylated")
     for plane in planes:
@@ -224,7 +211,7 @@ def _plane(samples: list[SampleColumns], rows: Sequence[Sequence[str]], path: Pa
     values = np.array(rough_values([row[index] for row in rows for index in columns if index < len(row)]) or [0.5])
     for plane in planes:
         fits = 0 <= np.median(values) < 0.05 if plane == "detection" else np.median(values) > 100
-        if fits and re.search(_WORDS[plane], path.name, re.I):
+        if fits and re.search(ROLE_WORDS[plane], path.name, re.I):
             return plane
     if len(values) >= 100 and np.quantile(np.abs(values), 0.9) < 0.01:
         raise SolarError(
@@ -232,15 +219,3 @@ def _plane(samples: list[SampleColumns], rows: Sequence[Sequence[str]], path: Pa
             "If they are p-values, put 'pval' in the file's name. If they are betas, give --values beta."
         )
     return "betas"
-
-
-def betas_from_signals(methylated: Floats, unmethylated: Floats) -> Floats:
-    methylated = np.maximum(methylated, 0)
-    return methylated / (methylated + np.maximum(unmethylated, 0) + SIGNAL_OFFSET)
-
-
-def mask_undetected(betas: Floats, p_values: Floats, threshold: float) -> int:
-    """Make failed values missing, and count them."""
-    failed = p_values > np.float32(threshold)
-    betas[failed] = np.nan
-    return int(np.count_nonzero(failed))

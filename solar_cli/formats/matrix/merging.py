@@ -12,12 +12,15 @@ import pyarrow.compute as pc
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError
 from solar_cli.formats.flat_rows import FlatRows
-from solar_cli.formats.matrix.columns import betas_from_signals, mask_undetected
+from solar_cli.formats.matrix.signals import betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.source import Piece, Plane
 from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control
+from solar_cli.settings.data import ReadingSettings
 
 _BLOCK_VALUES = 4 << 20
 _NARROW = 64
+_MOST_REPLICATES = 0.1  # of the rows. EPIC v2 has 0.007, and a file may have lost its suffixes
+_PAIRS_COMPARED = 500
 
 
 @dataclass
@@ -30,6 +33,7 @@ class _Part:
     samples: tuple[str, ...]
     alignment: Path
     """Two rows: the part's probe numbers in ascending order, and the part's row for each."""
+    has_replicates: bool = False
 
     def read(self, rows: Ints) -> Floats:
         width = len(self.samples)
@@ -41,9 +45,9 @@ class _Part:
 
 
 class Spool:
-    def __init__(self, folder: Path, detection_p: float) -> None:
+    def __init__(self, folder: Path, settings: ReadingSettings) -> None:
         self._folder = folder
-        self._detection_p = detection_p
+        self._settings = settings
         self._parts: list[_Part] = []
         self._names: list[pa.Array] = []
         self._last_names: pa.Array | None = None
@@ -62,6 +66,7 @@ class Spool:
         with self._parts[-1].path.open("ab") as file:
             file.write(np.ascontiguousarray(piece.values, np.float32).data)
         self._names.append(piece.probes)
+        self._parts[-1].has_replicates |= piece.has_replicates
         self.failed += piece.failed
 
     def close(self) -> None:
@@ -78,7 +83,9 @@ class Spool:
             numbers = np.array(coded.indices)[len(self.probes) :]
             self.probes = coded.dictionary
             order = np.argsort(numbers, kind="stable").astype(np.int32)
-            self.replicate_rows = max(self.replicate_rows, int((np.diff(numbers[order]) == 0).sum()))
+            repeats = np.flatnonzero(np.diff(numbers[order]) == 0)
+            self.replicate_rows = max(self.replicate_rows, len(repeats))
+            _refuse_false_replicates(part, names, order[repeats], order[repeats + 1])
             np.save(part.alignment, np.array([numbers[order], order]))
         self._last_names = names
         self._refuse_overlap(part)
@@ -117,11 +124,12 @@ class Spool:
             planes = self._planes(start, stop, columns, len(samples))
             betas = planes.get("betas")
             if "methylated" in planes and "unmethylated" in planes:
-                made = betas_from_signals(planes["methylated"], planes["unmethylated"])
+                made = betas_from_signals(planes["methylated"], planes["unmethylated"], self._settings.beta_offset)
                 betas = made if betas is None else np.where(np.isnan(betas), made, betas)
             if betas is None:
                 betas = np.full((stop - start, len(samples)), np.nan, np.float32)
-            failed = mask_undetected(betas, planes["detection"], self._detection_p) if "detection" in planes else 0
+            p_values = planes.get("detection")
+            failed = 0 if p_values is None else mask_undetected(betas, p_values, self._settings.detection_p)
             yield (betas if kept[start:stop].all() else betas[kept[start:stop]]), failed
 
     def _planes(self, start: int, stop: int, columns: list[Ints], width: int) -> dict[str, Floats]:
@@ -146,6 +154,26 @@ class Spool:
             used = targets >= 0
             planes[part.plane][(slice(None) if is_whole else numbers[:, None]), targets[used]] = values[:, used]
         return planes
+
+
+def _refuse_false_replicates(part: _Part, names: pa.Array, first: Ints, second: Ints) -> None:
+    """``first`` and ``second`` are pairs of rows with one name. Only an array's replicate probes may differ."""
+    if len(first) == 0 or part.has_replicates:
+        return
+    repeated = names.take(first)
+    is_cpg, is_control = np.array(is_methylation_probe(repeated)), np.array(is_snp_or_control(repeated))
+    has_cpgs = pc.any(is_methylation_probe(names)).as_py()
+    suspects = np.flatnonzero(is_cpg if has_cpgs else ~is_control)
+    if len(suspects) == 0 or (has_cpgs and len(suspects) <= max(1, _MOST_REPLICATES * len(names))):
+        return
+    some = suspects[:: 1 + len(suspects) // _PAIRS_COMPARED]
+    differs = ~np.isclose(part.read(first[some]), part.read(second[some]), equal_nan=True).all(axis=1)
+    if differs.any():
+        raise SolarError(
+            f"In {part.origin}, {len(suspects):,} of the {len(names):,} rows repeat a name with other values, such as "
+            f"{repeated[int(some[differs.argmax()])].as_py()}. They are no replicate probes, so they are not averaged. "
+            "If the table is long or stacked, give it a column called sample. Otherwise make the names unique."
+        )
 
 
 def _averaged(numbers: Ints, values: Floats) -> tuple[Ints, Floats]:

@@ -1,34 +1,81 @@
 """From a file to the source that can read it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from solar_cli.errors import SolarError, listing
+from solar_cli.formats import limits
 from solar_cli.formats.geo_metadata import Series, geo_kind, read_series, sample_links
-from solar_cli.formats.matrix.probe_rows import ProbeRows
+from solar_cli.formats.kinds import kind_of
+from solar_cli.formats.matrix.evidence import check_probe_column
+from solar_cli.formats.matrix.long_tables import find_long_columns, open_long_table
+from solar_cli.formats.matrix.probe_rows import ProbeRows, TextRows
 from solar_cli.formats.matrix.sample_rows import SampleRows
 from solar_cli.formats.matrix.sniffing import sniff
 from solar_cli.formats.matrix.soft_tables import SoftTables, samples_with_tables
 from solar_cli.formats.matrix.source import BetaSource, Reading
-from solar_cli.formats.streams import container
+from solar_cli.formats.matrix.typed_tables import open_table
+from solar_cli.formats.objects import choose_matrix, sheet_beside
+from solar_cli.formats.tables import ARROW_TABLES
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.workbook import SheetChoice
 
 
 def open_matrix(path: Path, reading: Reading) -> tuple[BetaSource | None, Series | None]:
     """Reads only what names the samples. A GEO file also describes its series, and may hold no values."""
-    if container(path) == "parquet":
-        from solar_cli.formats.matrix.parquet import open_parquet
-
-        return open_parquet(path, reading), None
-    file = TextFile(path, reading.settings.encoding, reading.warn)
+    kind = kind_of(path)
+    if kind in ARROW_TABLES:
+        return open_table(ARROW_TABLES[kind](path), path, reading), None
+    if kind in ("R", "HDF5"):
+        return (_open_r if kind == "R" else _open_h5ad)(path, reading), None
+    file = TextFile(path, reading.settings.encoding, reading.warn, sheet=SheetChoice(reading.settings.sheet))
     series = read_series(file)
     if series and geo_kind(file) == "soft":
         return (SoftTables(file, series, reading) if samples_with_tables(series) else None), series
     if series and not series.has_table:
         return None, series
+    return _open_text(file, reading, is_series_matrix=series is not None), series
+
+
+def _open_text(file: TextFile, reading: Reading, *, is_series_matrix: bool) -> BetaSource:
     shape = sniff(file, reading.settings)
     if shape.probe_column is None:
-        return SampleRows(file, shape, reading), series
-    return ProbeRows(file, shape, reading, is_series_matrix=series is not None), series
+        file = replace(file, can_fill=limits.bytes_to_fill(len(shape.header), limits.MANY_SAMPLES))
+        return SampleRows(file, shape, reading)
+    check_probe_column(shape.header, shape.rows, shape.probe_column, file.path, reading)
+    rows = TextRows(replace(file, can_fill=limits.bytes_to_fill(len(shape.header))), shape, is_series_matrix)
+    columns = find_long_columns(shape.header, shape.rows, shape.probe_column)
+    long = columns and open_long_table(file.path, shape.header, columns, rows.blocks, reading)
+    return long or ProbeRows(rows, reading)
+
+
+def _open_r(path: Path, reading: Reading) -> BetaSource:
+    from solar_cli.formats.r_objects import read_r_tables
+
+    tables = read_r_tables(path, reading.scratch, reading.settings.samples_in)
+    reading.objects.update(tables)
+    name = choose_matrix(tables, reading.settings.object, path)
+    source = open_table(tables.pop(name), path, reading)
+    source.description += f", from object {name}" if name else ""
+    if not reading.settings.samples and (sheet := sheet_beside(tables, source.samples, path, reading.warn)):
+        source.phenotypes = (source.phenotypes or {}) | sheet
+    return source
+
+
+def _open_h5ad(path: Path, reading: Reading) -> BetaSource:
+    from solar_cli.formats.h5ad import MAIN_MATRIX, matrix_names, read_h5ad
+
+    names, wanted = matrix_names(path), reading.settings.object
+    reading.objects.update(names)
+    name = wanted if wanted and wanted in names else next(iter(names), MAIN_MATRIX)
+    if len(names) > 1 and name != wanted:
+        reading.warn(f"Of {path.name}, {name} is read, and not the layers {listing(names[1:])}. --object chooses.")
+    matrix, sheet = read_h5ad(path, name, reading.settings.samples_in)
+    source = open_table(matrix, path, reading)
+    row_of = {sample.strip(): row for row, sample in enumerate(matrix.column_names)}
+    rows = [row_of.get(sample) for sample in source.samples]
+    source.phenotypes = {title: ["" if row is None else cells[row] for row in rows] for title, cells in sheet.items()}
+    return source
 
 
 def no_betas_error(path: Path, series: Series) -> SolarError:

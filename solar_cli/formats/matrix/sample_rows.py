@@ -1,7 +1,7 @@
 """Text matrices with a row for each sample, and perhaps phenotype columns among the probes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from solar_cli.errors import SolarError, listing
 from solar_cli.feedback import Advance, no_progress
-from solar_cli.fields import find_column, is_missing, looks_numeric
+from solar_cli.fields import find_column, is_id_title, is_missing, looks_numeric
 from solar_cli.formats import limits
+from solar_cli.formats.matrix.evidence import is_text
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
-from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control, plain_names
+from solar_cli.formats.probes import has_v2_suffixes, is_methylation_probe, is_snp_or_control, plain_names
 from solar_cli.formats.sheets import Sheet, free_title
 from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
@@ -36,14 +37,14 @@ _NAME_TITLES = (
 )
 
 
-def split_columns(header: list[str], rows: list[list[str]]) -> tuple[list[int], list[int]]:
+def split_columns(header: list[str], first_rows: Callable[[], list[list[str]]]) -> tuple[list[int], list[int]]:
     """The probes' columns, and the others."""
     names = plain_names(pa.array(header))
     is_probe = np.array(is_methylation_probe(names))
     if is_probe.any():
         is_probe |= np.array(is_snp_or_control(names))
     else:  # names of the user's own: whatever holds fractions
-        columns = ([cell for cell in column if not is_missing(cell)] for column in zip(*rows, strict=False))
+        columns = ([cell for cell in column if not is_missing(cell)] for column in zip(*first_rows(), strict=False))
         is_probe = np.array(
             [all(map(looks_numeric, cells)) and not all(map(str.isdecimal, cells)) for cells in columns]
         )
@@ -56,9 +57,11 @@ def sample_names(phenotypes: Sheet, path: Path, id_column: str | None) -> list[s
 
     titles = list(phenotypes)
     title = find_column(titles, *filter(None, [id_column]), *_NAME_TITLES)
-    title = title or next(
-        (title for title in titles if not is_row_number(phenotypes[title])), titles[0] if titles else None
-    )
+    could_name = [title for title in titles if not is_row_number(phenotypes[title])]
+    distinct = [title for title in could_name if len(set(phenotypes[title])) == len(phenotypes[title])]
+    # Distinct numbers further right are more often a measurement than a name.
+    named = [title for title in distinct if title == could_name[0] or is_id_title(title) or is_text(phenotypes[title])]
+    title = title or next(iter(named or could_name or titles), None)
     if title is None or not all(phenotypes[title]):
         raise SolarError(f"{path} has samples in rows, and not all have a name. Put the names in the first column.")
     names = phenotypes[title]
@@ -77,7 +80,7 @@ class SampleRows(BetaSource):
     def __init__(self, file: TextFile, shape: Shape, reading: Reading) -> None:
         self.files = [file.path]
         self._file, self._shape, self._reading = file, shape, reading
-        self._probe_columns, others = split_columns(shape.header, shape.rows)
+        self._probe_columns, others = split_columns(shape.header, lambda: shape.rows)
         if not self._probe_columns:
             raise SolarError(f"{file.path} has no column of betas. Check --samples-in.")
         rows = [[cells[index] for index in others] for _, cells in self._rows(no_progress, max(others, default=0) + 1)]
@@ -111,7 +114,8 @@ class SampleRows(BetaSource):
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
         header, columns = self._shape.header, pa.array(self._probe_columns)
-        probes = plain_names(pa.array(header).take(columns))
+        titles = pa.array(header).take(columns)
+        probes, has_replicates = plain_names(titles), has_v2_suffixes(titles)
         scale = Scale(self._file.path, self._reading)
         kept = set(wanted)
         rows = (row for row in zip(self.samples, self._rows(advance), strict=True) if row[0] in kept)
@@ -129,4 +133,5 @@ class SampleRows(BetaSource):
                 names.append(name)
             if not names:
                 return
-            yield Piece(probes, tuple(names), scale.to_betas(np.column_stack(vectors), probes, names))
+            betas = scale.to_betas(np.column_stack(vectors), probes, names)
+            yield Piece(probes, tuple(names), betas, has_replicates=has_replicates)

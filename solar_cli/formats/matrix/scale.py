@@ -14,6 +14,9 @@ from solar_cli.formats.matrix.source import Reading
 _RANGES = {"beta": (-0.2, 1.2), "percent": (-20.0, 120.0), "m": (-60.0, 60.0)}
 _NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
 _REMEDY = "If the file holds something else, give --values beta, percent or m."
+_MANY_NEGATIVE = 0.15  # normalisation leaves a few betas in a hundred just under zero
+_FEWEST_TO_JUDGE = 10
+_CENTRED_BELOW = 0.03  # of the variance that chance alone would give the CpGs' means
 
 
 class Scale:
@@ -57,8 +60,28 @@ class Scale:
                 f"for {_NAMES[kind]}. Correct it, or write NA if it means missing. {_REMEDY}"
             )
 
+    def _refuse_centred(self, values: Floats, known: Floats, samples: Sequence[str]) -> None:
+        """M-values are negative too, but they reach far past ±1, and differ between CpGs."""
+        negative = known[known < 0]
+        if known.size < _FEWEST_TO_JUDGE or negative.size < _MANY_NEGATIVE * known.size:
+            return
+        complete = values[np.isfinite(values).all(axis=1)]
+        is_narrow = np.quantile(np.abs(known), 0.99) <= 1 and np.median(negative) < -1e-3
+        is_narrow |= negative.size > 0.4 * known.size and np.median(np.abs(known)) < 0.1
+        is_centred = min(complete.shape[0], 4 * len(samples)) >= _FEWEST_TO_JUDGE and (
+            np.mean(complete.mean(axis=1) ** 2) < _CENTRED_BELOW * complete.var(axis=1).mean() / len(samples)
+        )
+        if is_narrow or is_centred:
+            sample = samples[int((values < 0).sum(axis=0).argmax())]
+            raise SolarError(
+                f"The values in {self._path} lie around zero ({negative.size / known.size:.0%} are negative, most in "
+                f"sample {sample}), so they are residuals or centred betas, and no methylation levels. Clocks on them "
+                "would be wrong. Import the betas themselves; or, to keep these as they are, give --values beta."
+            )
+
     def _decide(self, values: Floats, samples: Sequence[str]) -> str:
         known = values[np.isfinite(values)]
+        self._refuse_centred(values, known, samples)
         if known.size == 0 or np.mean((known < -0.2) | (known > 1.2)) < 0.1:
             return "beta"
         if known.min() >= -2 and 20 < known.max() <= 120 and np.mean(known > 1.2) > 0.5:

@@ -71,10 +71,10 @@ class SoftTables(BetaSource):
             own = next((one for one in found if header[one.columns.get("betas", 0)].upper() == "VALUE"), found[0])
             tested = {role: index for one in found for role, index in one.columns.items() if role == "detection"}
             selection = Selection(
-                [replace(own, name=name, columns=own.columns | tested)], "betas", self._reading.settings.detection_p
+                [replace(own, name=name, columns=own.columns | tested)], "betas", self._reading.settings
             )
             try:
-                probes, values = BlockParser(Shape("\t", ".", header, 1, rows, 0), selection.columns)(body or b"\n")
+                probes, values, _ = BlockParser(Shape("\t", ".", header, 1, rows, 0), selection.columns)(body or b"\n")
             except LineError as error:
                 raise SolarError(f"{path}, row {error.offset + 1} of the table of {name}: {error.text}") from None
             yield selection.piece(probes, values, scale, path)

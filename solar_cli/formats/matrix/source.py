@@ -1,7 +1,7 @@
 """What every kind of input gives the importer: sample names at once, and then pieces of the matrix."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -19,6 +19,11 @@ Plane = Literal["betas", "methylated", "unmethylated", "detection"]
 class Reading:
     settings: ReadingSettings
     warn: Callable[[str], None]
+    scratch: Path
+    sample_name: str | None = None
+    """For a file of one sample, in place of the name that the file's own gives."""
+    objects: set[str] = field(default_factory=set)
+    """The names of those that the files have turned out to hold."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Piece:
     """Probes × samples."""
     failed: int = 0
     """How many values failed detection and became missing."""
+    has_replicates: bool = False
+    """Whether the array has several probes for some CpGs, as EPIC v2's names show."""
 
 
 class BetaSource:
@@ -43,6 +50,10 @@ class BetaSource:
     has_detection = False
     ignored: Sequence[str] = ()
     """Titles of columns that are not samples."""
+    named_by_file: str | None = None
+    """Of a file of one sample that does not name it: the first probe, which tells parts from other samples."""
+    n_absent_probes = 0
+    """Of the manifest, which no IDAT has. It is known once the pieces are read."""
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
         """``advance`` counts bytes of ``files``."""
