@@ -135,6 +135,21 @@ def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     sheet.expect("import, memory", sheet[ours[cpgs]].megabytes, " MB", at_most=1000)
 
 
+def other_formats(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
+    n, p = 1000, min(cpgs, 100_000)
+    kinds = [("rds", ".rds", p), ("h5ad", ".h5ad", p), ("files", "a file for each sample", p)]
+    kinds += [("long", "a long table", rows) for rows in (p // 50, p // 5)]
+    labels = [f"`solar import`, {what}, {n:,} × {rows:,}" for _, what, rows in kinds]
+    for label, (kind, _, rows) in zip(labels, kinds, strict=True):
+        if not (path := folder / f"{kind}-{n}x{rows}").exists():
+            run("benchmarks.formats", kind, unfinished := path.with_name("unfinished"), n, rows)
+            unfinished.rename(path)
+        cost = sheet.measure(label, partial(run, "solar_cli", "import", path, "--study", folder / "imported"))
+        sheet.expect(f"{label}, memory", cost.megabytes, " MB", at_most=1000)
+        shutil.rmtree(folder / "imported")
+    sheet.expect("a long table, ten times the rows", sheet.ratio(labels[-1], labels[-2]), "×", at_most=12)
+
+
 def scale(sheet: Sheet, folder: Path, _rounds: int, _cpgs: int) -> None:
     for n, p, most in ((500, 10**6, 1000), (1000, 10**6, 1000), (2000, 10**6, 1000), (10_000, 50_000, 4000)):
         study = made(folder, "study", n, p)
@@ -153,7 +168,15 @@ def scale(sheet: Sheet, folder: Path, _rounds: int, _cpgs: int) -> None:
     sheet.expect("10⁷ CpGs / 10⁶ CpGs", sheet.ratio(labels[10**7], labels[10**6]), "×", at_most=11)
 
 
-GROUPS = {"fit": fitting, "stages": later_stages, "peers": peers, "ewas": ewas, "import": importing, "scale": scale}
+GROUPS = {
+    "fit": fitting,
+    "stages": later_stages,
+    "peers": peers,
+    "ewas": ewas,
+    "import": importing,
+    "formats": other_formats,
+    "scale": scale,
+}
 _NEEDS = {"ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
 
 

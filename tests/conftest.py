@@ -15,14 +15,20 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def loopback_only(monkeypatch):
-    connect = socket.socket.connect
+def loopback_only(monkeypatch, tmp_path):
+    connect, look_up = socket.socket.connect, socket.getaddrinfo
+
+    def guarded_look_up(host, *arguments, **options):
+        assert host in (None, "", "127.0.0.1", "::1", "localhost", socket.gethostname()), host
+        return look_up(host, *arguments, **options)
 
     def guarded(self, address):
         assert isinstance(address, str | bytes) or address[0] in ("127.0.0.1", "::1", "localhost"), address
         return connect(self, address)
 
     monkeypatch.setattr(socket.socket, "connect", guarded)
+    monkeypatch.setattr(socket, "getaddrinfo", guarded_look_up)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user-cache"))
     monkeypatch.delenv("SOLAR_STUDY", raising=False)
 
 

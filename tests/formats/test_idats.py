@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -44,7 +46,7 @@ def test_noob_removes_background_and_dye_bias(solar, arguments):
 
 
 def test_raw_betas_take_each_probe_from_its_own_addresses_and_colours(solar, arguments, array):
-    solar(*arguments, "--normalization", "raw", "--detection-p", "1")
+    solar(*arguments, "--normalization", "raw", "--detection-p", "1", "--beta-offset", "10")
     seen = {
         colour: dict(zip(array.addresses, means.tolist(), strict=True))
         for colour, means in array.intensities(TRUTH[0], 0, failed=[7]).items()
@@ -57,7 +59,7 @@ def test_raw_betas_take_each_probe_from_its_own_addresses_and_colours(solar, arg
                 seen[probe.Color_Channel][address] for address in (probe.AddressB_ID, probe.AddressA_ID)
             )
         assert solar.betas().loc[probe.Name, SAMPLES[0]] == pytest.approx(
-            methylated / (methylated + unmethylated + 100), rel=1e-6
+            methylated / (methylated + unmethylated + 10), rel=1e-6
         )
 
 
@@ -94,3 +96,28 @@ def test_faults(solar, arguments):
     assert "another array" in solar.error(*arguments)
     arguments[-1].write_text("IlmnID,CHR\ncg1,1\n")
     assert "AddressA_ID" in solar.error(*arguments)
+
+
+def test_probes_that_no_idat_has_are_left_out_and_counted(solar, arguments, array):
+    array.probes.loc[[5, 6], "AddressA_ID"] = 11, 12
+    arguments[-1].write_text(array.manifest())
+    assert "Left out 2 probes of the manifest" in solar(*arguments).out
+    assert set(solar.betas().index) == {f"cg{row:08d}" for row in range(3000)} - {"cg00000005", "cg00000006"}
+
+
+def test_other_spellings_of_a_manifest_give_the_same_betas(solar, arguments, array):
+    def betas(manifest):
+        arguments[-1].write_text(manifest)
+        solar(*arguments)
+        return solar.betas()
+
+    as_on_27k = re.sub("NORM_[AT]", "Normalization-Red", re.sub("NORM_[CG]", "Normalization-Green", array.manifest()))
+    assert_allclose(betas(as_on_27k), betas(array.manifest()), atol=1e-7)
+    titles = {"IlmnID": "Probe_ID", "AddressB_ID": "M", "AddressA_ID": "U", "Color_Channel": "col"}
+    as_in_sesame = array.probes[list(titles)].rename(columns=titles).replace({"Grn": "G", "Red": "R"})
+    assert_allclose(betas(as_in_sesame.to_csv(index=False, na_rep="NA")), betas(array.probes.to_csv(index=False)))
+
+
+def test_the_idat_of_an_expression_array_is_named(solar, arguments):
+    next(arguments[1].rglob("*Grn.idat")).write_bytes(b"IDAT\x01\0\0\0" + bytes(range(200)))
+    assert "gene expression array" in solar.error(*arguments)

@@ -259,6 +259,9 @@ def test_flags_settle_what_is_ambiguous(read):
 def test_limits(read, monkeypatch):
     assert "line of over" in read(gzip.compress(b"a" * (limits.MAX_LINE_BYTES + 2**20), 1), code=1)
     monkeypatch.setattr(limits, "_ALWAYS_UNPACKED_BYTES", 1 << 20)
+    p_values = ZEROS.iloc[:1].to_csv(header=False, float_format="%.20f") * 20_000  # they pack 300-fold
+    assert_same(read(CSV, gzip.compress((ZEROS.to_csv() + p_values).encode()), names=["b.csv", "detectionP.csv.gz"]))
+    monkeypatch.setattr(limits, "_MOST_PROBES", 10_000)
     assert "100 times its size" in read(gzip.compress((CSV + LINES[1] * 500_000).encode()), code=1)
     monkeypatch.setattr(limits, "MAX_SAMPLES", 2)
     assert "the limit is 2" in read(CSV, code=1)

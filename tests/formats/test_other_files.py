@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from solar_cli.errors import SolarError
@@ -6,6 +7,7 @@ from solar_cli.formats.cell_reference import read_cell_reference
 from solar_cli.formats.cpg_lists import read_cpg_list
 from solar_cli.formats.geo_metadata import parse_series_matrix
 from solar_cli.formats.gmt import read_gmt
+from tests.support.running import run
 
 
 @pytest.fixture
@@ -94,3 +96,37 @@ def test_characteristics_are_read_by_key_on_any_line():
         "age": ["3", "4", "5"],
         "sex": ["M", "F", "F"],
     }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Marker\tChrom\tPos\tGenes\ncg1\t1\t100\tTP53\ncg2\t\t\t\n",
+        "Composite Element REF\tChromosome\tStart\tGene_Symbol\ncg1\tchr1\t100\tTP53;TP53\ncg2\t*\t-1\t.\n",
+        "CpG_chrm\tCpG_beg\tprobeID\tgenesUniq\nchr1\t99\tcg1\tTP53\nNA\tNA\tcg2\tNA\n",
+        "#id\tgene\tchrom\tchromStart\ncg1\tTP53\tchr1\t99\ncg2\t.\t*\t-1\n",
+        "!Platform_sample_id = GSM1\n" * 100_000 + "ID\tCHR\tMAPINFO\tSymbol\ncg1\t1\t100\tTP53\ncg2\t\t\t\n",
+    ],
+    ids=["another title", "GDC", "SeSAMe", "Xena", "a platform with many samples"],
+)
+def test_other_programs_annotation_counts_positions_from_one(file, text):
+    assert read_annotation(file(text)).to_pydict() == {
+        "cpg": ["cg1", "cg2"],
+        "chromosome": ["1", ""],
+        "position": [100, None],
+        "genes": ["TP53", ""],
+    }
+
+
+@pytest.mark.parametrize("titles", ["mask\tM_general", "M_mapping\tM_general", "MASK.mapping\tMASK.general"])
+def test_a_sesame_mask_lists_only_what_it_masks_in_general(file, titles):
+    assert read_cpg_list(file(f"Probe_ID\t{titles}\ncg1\tM_SNP\tTRUE\ncg2\tM_nonuniq\tFALSE\n")) == ["cg1"]
+
+
+def test_a_list_in_a_workbook_names_its_sheet_and_takes_another(cohort, tmp_path):
+    with pd.ExcelWriter(tmp_path / "hits.xlsx") as book:
+        for name, count in (("hits", 30), ("all", 90)):
+            pd.Series(cohort.betas.index[:count]).to_excel(book, sheet_name=name, index=False)
+    command = "enrich", "--cpgs", tmp_path / "hits.xlsx", *cohort.arguments[-2:], "--out", tmp_path / "terms.csv"
+    assert "'all', is read, and not 'hits'" in run(*command).err
+    assert "of 30 CpGs" in run(*command, "--sheet", "hits").out

@@ -75,3 +75,11 @@ def make_cohort(folder, seed=0, n=48, p=1200, clocks=("horvath", "hannum", "phen
         pd.Index(cpgs, name="IlmnID"),
     )
     return Cohort(folder, pd.DataFrame(betas.clip(0.001, 0.999).round(5), cpgs, ids), samples, annotation).write()
+
+
+def like_samples(n=6, p=40, seed=0):
+    """Betas that differ much between CpGs and little between samples, as real ones do."""
+    random = np.random.default_rng(seed)
+    values = (random.uniform(0.1, 0.9, (p, 1)) + random.normal(0, 0.02, (p, n))).round(4)
+    names = ["Ash", "Birch", "Cedar", "Elm", "Fir", "Oak", "Yew"][:n]
+    return pd.DataFrame(values, [f"cg{row:08d}" for row in range(p)], names)
