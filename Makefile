@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # pip compiles what it installs, but not an editable package.
 COMPILE := $(BIN)/python -m compileall -q solar_cli
 
-.PHONY: install dev demo gusto test lint bench clean
+.PHONY: install dev demo gusto test test-oldest lint bench clean
 
 install: $(VENV)/.installed
 dev: $(VENV)/.installed-dev
@@ -31,6 +31,11 @@ gusto: install
 test: dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(PYTHON) scripts/oldest_versions.py > $(VENV)-oldest/constraints.txt
+	PIP_CONSTRAINT=$(abspath $(VENV)-oldest/constraints.txt) $(MAKE) test VENV=$(VENV)-oldest
+
 lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -41,4 +46,4 @@ bench: dev
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 clean:
-	rm -rf $(VENV) demo-study bench-data dist
+	rm -rf $(VENV) $(VENV)-oldest demo-study bench-data dist
