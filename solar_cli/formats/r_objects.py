@@ -83,6 +83,12 @@ class _Frame(Table):
         if "Date" in _classes(column):
             days = _numbers(column.value, rows).tolist()
             return pa.array([date(1970, 1, 1) + timedelta(day) if np.isfinite(day) else None for day in days])
+        if "integer64" in _classes(column):  # whole numbers in the bits of doubles
+            whole = _numbers(column.value, rows).view(np.int64)
+            return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
+        if "difftime" in _classes(column) and (units := _names(_attribute(column, "units"))):
+            amounts = _numbers(column.value, rows).tolist()
+            return pa.array([f"{amount:.10g} {units[0]}" if np.isfinite(amount) else None for amount in amounts])
         is_logical = column.info.type is RObjectType.LGL
         return pa.array(column.value[rows] if is_logical else _numbers(column.value, rows))
 
@@ -117,8 +123,8 @@ def _matrix(item: RObject, samples_in: str) -> NamedMatrix | None:
 class _Contents:
     samples_in: str
     tables: dict[str, Table] = field(default_factory=dict)
-    others: dict[str, str] = field(default_factory=dict)
-    """What each is, in words."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Objects that may well hold betas, and what each is."""
 
     def add(self, name: str, item: RObject) -> None:
         """A list's members count too, named as R would reach them."""
@@ -129,21 +135,28 @@ class _Contents:
             if matrix := _matrix(item, self.samples_in):
                 self.tables[name] = matrix
             else:
-                self.others[name] = "a matrix that lacks its rownames() or colnames()"
+                self.unreadable[name] = "a matrix that lacks its rownames() or colnames()"
         elif kind is RObjectType.VEC and (names := _names(_attribute(item, "names"))):
             for own, member in zip(names, item.value, strict=True):
                 self.add(f"{name}${own}" if name else own, member)
-        else:
-            self.others[name] = f"an object of class {classes[0]}" if classes else "neither a matrix nor a data frame"
+        elif kind is RObjectType.S4:
+            self.unreadable[name] = f"an object of class {' '.join(classes)}"
+        elif kind is RObjectType.STR and shape:
+            self.unreadable[name] = "a matrix of text"
+        elif kind is RObjectType.VEC:
+            self.unreadable[name] = "a list without names"
+
+    def described(self) -> str:
+        return listing(f"{what} ({name})" if name else what for name, what in self.unreadable.items())
 
 
-def read_r_tables(path: Path, scratch: Path, samples_in: str = "auto") -> dict[str, Table]:
-    """By name, which is empty for the one object of an .rds file."""
+def read_r_tables(path: Path, scratch: Path, samples_in: str = "auto") -> tuple[dict[str, Table], str]:
+    """By name, which is empty for the one object of an .rds file; and in words, what could not be read."""
     content, is_workspace = parse_r_file(path, Path(tempfile.mkdtemp(dir=scratch)))
     contents = _Contents(samples_in)
     for name, item in _pairs(content) if is_workspace else [("", content)]:
         contents.add(name, item)
     if not contents.tables:
-        held = listing(f"{what} ({name})" if name else what for name, what in contents.others.items())
-        raise SolarError(f"{path} holds {held or 'nothing'}. Export the betas in R: {EXPORT_FROM_R}.")
-    return contents.tables
+        held = contents.described() or "no matrix and no data frame"
+        raise SolarError(f"{path} holds {held}. Export the betas in R: {EXPORT_FROM_R}.")
+    return contents.tables, contents.described()

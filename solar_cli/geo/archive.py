@@ -18,7 +18,8 @@ def is_archive_name(name: str) -> bool:
 
 def extract(archive: Path, folder: Path, is_wanted: Callable[[str], bool] = bool) -> list[Path]:
     """Only regular files, and only under harmless names, so that no member can lead out of ``folder``."""
-    paths, unpacked = [], 0
+    members: dict[Path, str] = {}
+    unpacked = 0
     try:
         with tarfile.open(archive) as tar:
             for member in tar:
@@ -27,20 +28,21 @@ def extract(archive: Path, folder: Path, is_wanted: Callable[[str], bool] = bool
                     continue
                 unpacked += member.size
                 limits.check_unpacked(archive, unpacked, archive.stat().st_size)
-                # Its own folder may be all that tells one sample's betas.txt from another's.
-                path = folder.joinpath(*map(local_name, [*parents[-1:], last]))
-                path.parent.mkdir(exist_ok=True)
+                # Its folders may be all that tells one sample's betas.txt from another's.
+                path = folder.joinpath(*map(local_name, [*parents, last]))
+                if members.setdefault(path, member.name) != member.name:
+                    raise SolarError(f"{archive} has both {members[path]} and {member.name}. Unpack it yourself.")
+                path.parent.mkdir(parents=True, exist_ok=True)
                 source = tar.extractfile(member)
                 assert source
                 with source, path.open("wb") as target:
                     shutil.copyfileobj(source, target)
-                paths.append(path)
             tar.fileobj.seek(tar.offset)
             if tar.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):  # a whole archive ends with zeros
                 raise EOFError
     except (tarfile.TarError, EOFError):
         raise SolarError(f"{archive} is cut short or damaged. Download or copy it again.") from None
-    return list(dict.fromkeys(paths))
+    return list(members)
 
 
 def extract_idats(archive: Path, folder: Path, samples: Collection[str]) -> list[Path]:

@@ -32,7 +32,7 @@ class RemoteFile:
         return local_name(self.path)
 
 
-def _verify(path: Path, file: RemoteFile) -> None:
+def verify(path: Path, file: RemoteFile) -> None:
     """Raise if the file is not whole."""
     kind, name = container(path), file.name
     if path.stat().st_size == 0 or (name.endswith(".gz") and kind != "gzip"):
@@ -79,7 +79,7 @@ class _Transfer:
             error.made_progress = self._furthest > before
             raise
         try:
-            _verify(self._partial, self._file)
+            verify(self._partial, self._file)
         except SolarError as error:
             self.discard()
             self._bad_copies += 1

@@ -1,6 +1,6 @@
 """Opening the user's files. Everything that can be checked before the long read is checked here."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,7 +44,7 @@ def read_samples_file(path: Path, reading: Reading, *, is_matrix_too: bool = Fal
     if kind == "R":
         from solar_cli.formats.r_objects import read_r_tables
 
-        tables = read_r_tables(path, reading.scratch)
+        tables, _ = read_r_tables(path, reading.scratch)
         reading.objects.update(tables)
         return tables[choose_sheet(tables, settings.object, path)].sheet()
     choice = SheetChoice(settings.sheet, is_taken=is_matrix_too)
@@ -82,7 +82,13 @@ def open_inputs(files: FoundFiles, reading: Reading, manifest: Path | None, seri
             raise UsageError("IDATs need the array's manifest. Give --annotation auto, or Illumina's file.")
         inputs.sources.append(IdatSource(pair_idats(files.idats), read_design(manifest, settings.encoding), reading))
         inputs.files.insert(0, manifest)
-    without_values = None
+    listed = without_values = None
+    if settings.samples:
+        is_matrix_too = settings.samples.resolve() in {path.resolve() for path in files.tables}
+        listed = read_samples_file(settings.samples, reading, is_matrix_too=is_matrix_too)
+    if isinstance(listed, dict):
+        names = (name for cells in listed.values() if len(set(cells)) == len(cells) for name in cells)
+        reading = replace(reading, listed_samples=frozenset(names))
     for path in files.tables:
         source, described = open_matrix(path, reading)
         if source:
@@ -95,24 +101,37 @@ def open_inputs(files: FoundFiles, reading: Reading, manifest: Path | None, seri
     if without_values and not inputs.sources:
         raise without_values
     _tell_files_apart(inputs.sources, reading)
-    if settings.samples:
-        is_matrix_too = settings.samples.resolve() in {path.resolve() for path in files.tables}
-        found = read_samples_file(settings.samples, reading, is_matrix_too=is_matrix_too)
-        if isinstance(found, Series):
-            inputs.series = found
-        else:
-            inputs.sheet = found
+    _point_out_odd_files(inputs.sources, reading)
+    if isinstance(listed, Series):
+        inputs.series = listed
+    else:
+        inputs.sheet = listed
     check_object_flag(reading)
     _check_sources(inputs, reading, has_idats=bool(files.idats))
     return inputs
+
+
+def _point_out_odd_files(sources: list[BetaSource], reading: Reading) -> None:
+    """Among files of one sample each, one of another layout is more likely a table of results."""
+    layouts = {
+        source.files[0].name: (source.description, tuple(source.ignored), source.unnamed_start is None)
+        for source in sources
+        if len(source.samples) == 1 and source.plane == "betas"
+    }
+    for usual, count in Counter(layouts.values()).most_common(1):
+        if count > 2 and (odd := [name for name, layout in layouts.items() if layout != usual]):
+            reading.warn(
+                f"Not laid out like the other files, but each read as a sample: {listing(odd)}. "
+                "If one is no sample, move it away."
+            )
 
 
 def _tell_files_apart(sources: list[BetaSource], reading: Reading) -> None:
     """Files such as run.1.txt and run.2.txt, or a/betas.txt and b/betas.txt, would all name one sample."""
     alike = defaultdict(list)
     for at, source in enumerate(sources):
-        if source.named_by_file:
-            alike[source.samples[0], source.plane, source.named_by_file].append(at)
+        if source.unnamed_start:
+            alike[source.samples[0], source.plane, source.unnamed_start].append(at)
     for places in (places for places in alike.values() if len(places) > 1):
         paths = [sources[at].files[0] for at in places]
         for at, path, name in zip(places, paths, distinct_names(paths), strict=True):

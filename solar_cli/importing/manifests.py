@@ -19,7 +19,7 @@ from solar_cli.formats.idat.design import read_design
 from solar_cli.formats.idat.source import LEAST_COVERAGE, design_coverage
 from solar_cli.formats.probes import is_methylation_probe
 from solar_cli.geo.client import Client
-from solar_cli.geo.download import Downloads, RemoteFile
+from solar_cli.geo.download import Downloads, RemoteFile, verify
 from solar_cli.geo.platforms import PLATFORMS, PROBE_COUNTS, files_of_array
 from solar_cli.masks import array_of
 from solar_cli.study.annotation import aligned
@@ -62,6 +62,14 @@ def _likely_arrays(cpgs: pa.Array) -> list[str]:
     return list(dict.fromkeys([*(["27K"] if is_27k_in_size else []), likeliest, *large_enough]))
 
 
+def _keep_if_whole(path: Path) -> bool:
+    try:
+        verify(path, RemoteFile(path.name))
+    except SolarError:
+        path.unlink()
+    return path.exists()
+
+
 class ManifestCache:
     """Each manifest is downloaded once for each user, and serves all their studies."""
 
@@ -93,7 +101,7 @@ class ManifestCache:
     def _candidates(self, arrays: list[str]) -> Iterator[Path]:
         for array in arrays:
             kept = sorted(self._kept(array).folder.glob("GPL*.gz"))
-            yield from kept or self._downloaded(array)
+            yield from list(filter(_keep_if_whole, kept)) or self._downloaded(array)
 
     def for_idat(self, idat: Path) -> Path:
         channel = read_idat(idat)

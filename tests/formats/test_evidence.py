@@ -26,7 +26,8 @@ def saved(tmp_path):
     [
         {"qval": NOISE / 50, "mean.diff": NOISE, "abs.mean.diff": NOISE},
         {"logFC": NOISE - 0.5, "AveExpr": NOISE, "t": 9 * NOISE, "P.Value": NOISE, "adj.P.Val": NOISE, "B": -NOISE},
-        {"Mean_cases": BETAS.mean(axis=1), "diff_case_control": NOISE / 4},
+        {"Mean_cases": BETAS.mean(axis=1), "diff_case_control": NOISE - 0.5},
+        {"rowMeans": BETAS.mean(axis=1), "min": BETAS.min(axis=1), "Cases mean beta": BETAS.iloc[:, :3].mean(axis=1)},
         {"hg38": 10**7 + np.arange(40), "Entrez_Gene_Id": 400},
     ],
 )
@@ -37,7 +38,7 @@ def test_statistics_and_coordinates_are_no_samples(solar, saved, columns):
 
 def test_odd_real_samples_stay(solar, saved):
     table = BETAS.assign(failed=0.45 + NOISE / 10, unmethylated_control=NOISE / 30)
-    table = table.rename(columns={"Ash": "diff_day7", "Birch": "B", "Cedar": "SD01"})
+    table = table.rename(columns={"Ash": "diff_day7", "Birch": "B", "Cedar": "SD01", "Elm": "FDR_01"})
     assert "'failed', 'unmethylated_control' are unlike" in solar("import", saved(table)).err
     assert_same(solar.betas(), table)
 
@@ -51,6 +52,38 @@ def test_residuals_are_refused_unless_the_user_insists(solar, saved, table):
     assert "residuals or centred betas" in solar.error("import", saved(table))
     solar("import", saved(table), "--values", "beta")
     assert_same(solar.betas(), table.astype(np.float32))
+
+
+def test_a_mean_of_other_samples_is_kept_with_a_warning(solar, saved):
+    table = BETAS.assign(Normal_AVG=BETAS.mean(axis=1) + NOISE / 20)
+    assert "'Normal_AVG' may be a summary" in solar("import", saved(table)).err
+
+
+def test_a_sample_that_the_sheet_names_is_one(solar, saved, tmp_path):
+    table = BETAS.rename(columns={"Ash": "Delta"})
+    pd.DataFrame({"name": table.columns, "age": 3}).to_csv(tmp_path / "sheet.csv", index=False)
+    solar("import", saved(table), "--samples", tmp_path / "sheet.csv")
+    assert_same(solar.betas(), table)
+
+
+def test_scores_of_part_of_a_cohort_are_no_m_values_in_any_format(solar, saved, tmp_path):
+    scores = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 60)), BETAS.index).add_prefix("s")
+    scores.to_parquet(tmp_path / "scores.parquet")
+    for path in (saved(scores), tmp_path / "scores.parquet"):
+        assert "--values m" in solar.error("import", path)
+    assert "centred betas" in solar.error("import", saved(100 * BETAS - 50))
+    solar("import", saved(M_VALUES / 4))  # as at imprinted loci
+    assert_same(solar.betas(), 1 / (1 + 2 ** (-M_VALUES / 4)))
+
+
+def test_cpgs_after_a_heading_are_not_lost(solar, tmp_path):
+    (tmp_path / "table.csv").write_text(BETAS[:20].to_csv() + "[batch 2]\n" + BETAS[20:].to_csv(header=False))
+    assert "more CpGs after the line [batch 2]" in solar.error("import", tmp_path / "table.csv")
+
+
+def test_one_samples_file_keeps_its_name_beside_a_constant_column(solar, saved):
+    solar("import", saved(BETAS[["Ash"]].assign(sample_type="Tumor")))
+    assert_same(solar.betas(), BETAS[["Ash"]])
 
 
 def test_rows_need_names_and_other_names_are_warned_of(solar, saved):

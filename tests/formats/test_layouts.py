@@ -27,12 +27,12 @@ def long(betas, **titles):
 
 def in_folders(betas, path):
     for name in betas:
-        (path / name).mkdir(parents=True)
-        betas[name].sample(frac=1, random_state=0).rename("Beta_value").to_csv(path / name / "betas.txt", sep="\t")
+        (folder := path / name / "output").mkdir(parents=True)
+        betas[name].sample(frac=1, random_state=0).rename("x").to_csv(folder / "betas.txt", sep="\t")
 
 
 def in_archive(betas, path):
-    WRITERS["files"](betas, folder := path.with_name(path.name + "-files"))
+    in_folders(betas, folder := path.with_name(path.name + "-files"))
     with tarfile.open(path, "w:gz") as archive:
         archive.add(folder, "RAW")
 
@@ -44,9 +44,10 @@ def with_two_headers(betas, path):
 
 def in_sections(betas, path):
     controls = "[Control Probe Profile]\nTargetID\tProbeID\tA.Signal_Grn\n" + "NEGATIVE\t3000\t500\n" * 200
+    groups = "[Group Methylation Profile]\n" + betas.mean(axis=1).rename("All.AVG_Beta").to_csv(sep="\t")
     probes = pd.concat([betas.add_suffix(".AVG_Beta"), (betas * 9000).round().add_suffix(".Signal CY3")], axis=1)
     text = probes.rename_axis("TargetID").to_csv(sep="\t")
-    path.write_text(f"[Header]\nVersion\t1.9\n{controls}[Sample Methylation Profile]\n{text}{controls}")
+    path.write_text(f"[Header]\nVersion\t1.9\n{controls}{groups}[Sample Methylation Profile]\n{text}{controls}")
 
 
 def packed_again(write):
@@ -65,6 +66,7 @@ LAYOUTS = WRITERS | {
     "long, with other titles": lambda betas, path: (
         long(betas, sample="who", beta="x").dropna().to_csv(path, index=False)
     ),
+    "long, with more numbers": lambda betas, path: long(betas, beta="beta_norm").assign(purity=0.5).to_csv(path),
     "long Parquet": lambda betas, path: long(betas).to_parquet(path),
     "long data frame": lambda betas, path: write_rds(long(betas).to_dict("list"), path),
     "data frame": lambda betas, path: write_rds(betas.reset_index(names="probe").to_dict("list"), path),
@@ -158,6 +160,15 @@ def test_an_r_workspace_brings_its_samples_and_object_chooses(solar, tmp_path):
     write_rds(PHENOTYPES | {"age": np.arange(6.0)}, tmp_path / "sheet.rds")
     solar("import", "--samples", tmp_path / "sheet.rds")
     assert solar.samples().loc["Ash", "age_years"] == "5.0"
+
+
+def test_a_table_of_results_is_not_silently_a_sample(solar, tmp_path):
+    results = {"cpg": list(BETAS.index), "beta": BETAS["Ash"].to_numpy(), "pval": np.zeros(40)}
+    write_rdata({"unnamed": (BETAS,), "results": results}, tmp_path / "all.RData")
+    assert "a list without names (unnamed)" in solar.error("import", tmp_path / "all.RData")
+    WRITERS["files"](BETAS, tmp_path / "files")
+    pd.DataFrame(results).to_csv(tmp_path / "files/results.csv", index=False)
+    assert "each read as a sample: results.csv" in solar("import", tmp_path / "files").err
 
 
 def test_h5ad_brings_its_samples_and_layers(solar, tmp_path):

@@ -87,6 +87,9 @@ def test_the_manifest_is_downloaded_once_for_all_studies(solar, server, series, 
         found = pd.read_parquet(study.study / "annotation.parquet")
         assert list(found["position"]) == list(series.array.probes["MAPINFO"])
     assert [path for path, _ in server.requests].count(MANIFEST) == 1
+    kept = next((tmp_path / "user-cache").rglob("GPL*.gz"))
+    kept.write_bytes(kept.read_bytes()[:1000])
+    assert "100.0% of CpGs found" in second("import", *auto).out
 
 
 def test_without_a_manifest_the_import_stands_and_a_config_is_up_to_date(solar, server, config):

@@ -17,6 +17,7 @@ from solar_cli.formats.matrix.source import Plane, Reading
 from solar_cli.formats.matrix.titles import (
     ROLE_WORDS,
     is_annotation_title,
+    is_generic_title,
     is_m_value_title,
     is_statistic_title,
     roles_in,
@@ -45,7 +46,7 @@ class Columns:
     samples: list[SampleColumns]
     plane: Plane
     ignored: list[str]
-    named_by_file: str | None
+    unnamed_start: str | None
 
     @property
     def is_from_signals(self) -> bool:
@@ -79,7 +80,9 @@ def _sample_key(name: str) -> str:
     return re.sub(r"^sample[\s._]*(?=\d)", "", name.casefold())
 
 
-def _titled_columns(header: Sequence[str], rows: Rows, probe_column: int, path: Path) -> list[_Column]:
+def _titled_columns(
+    header: Sequence[str], rows: Rows, probe_column: int, path: Path, reading: Reading
+) -> list[_Column]:
     """Without row numbers, annotation and statistics."""
     found = []
     for index, title in enumerate(header):
@@ -88,7 +91,8 @@ def _titled_columns(header: Sequence[str], rows: Rows, probe_column: int, path: 
         is_whole = not has_fractions(cells)
         is_row_number = index < probe_column and is_whole and _role(title, cells)[0] == "plain"
         is_annotation = is_whole and (is_text(cells) or is_annotation_title(title))
-        if index == probe_column or is_row_number or is_annotation or is_statistic_title(title):
+        is_statistic = is_statistic_title(title) and title not in reading.listed_samples
+        if index == probe_column or is_row_number or is_annotation or is_statistic:
             continue
         if title:
             found.append(_Column(index, *_role(title, cells)))
@@ -100,7 +104,7 @@ def _titled_columns(header: Sequence[str], rows: Rows, probe_column: int, path: 
 def _of_one_sample(found: list[_Column], header: Sequence[str]) -> list[_Column]:
     """One sample's file may have M-values and several kinds of signal beside its betas, as methylprep's has."""
     betas = [one for one in found if one.role == "betas" and not one.sample and not is_m_value_title(header[one.at])]
-    if len(betas) != 1 or any(one.role == "plain" for one in found):
+    if len(betas) != 1 or any(one.role == "plain" and not is_m_value_title(header[one.at]) for one in found):
         return found
     others = {one.sample.casefold() for one in found if one.role == "betas"} - {"", "cm", "noob", "raw"}
     return found if others else betas + [one for one in found if one.role == "detection" and not one.sample][:1]
@@ -121,7 +125,7 @@ def _settled(found: list[_Column], header: Sequence[str]) -> list[_Column]:
 
 
 def classify_columns(header: Sequence[str], rows: Rows, probe_column: int, path: Path, reading: Reading) -> Columns:
-    found = _titled_columns(header, rows, probe_column, path)
+    found = _titled_columns(header, rows, probe_column, path, reading)
     would_be_samples = [one.at for one in found if one.role in ("plain", "betas")]
     impostors = find_impostors(header, rows, would_be_samples, path, reading)
     found = _settled(_of_one_sample([one for one in found if one.at not in impostors], header), header)
@@ -137,8 +141,10 @@ def classify_columns(header: Sequence[str], rows: Rows, probe_column: int, path:
 
     used = {probe_column, *(one.at for one in found)}
     ignored = [title for index, title in enumerate(header) if title and index not in used]
-    is_named_by_file = not any(one.sample for one in found)
-    return Columns(samples, plane, ignored, rows[0][probe_column] if is_named_by_file and rows else None)
+    is_unnamed = len(samples) == 1 and all(not one.sample or is_generic_title(one.sample) for one in found)
+    if is_unnamed and reading.sample_name:
+        samples = [SampleColumns(reading.sample_name, samples[0].columns)]
+    return Columns(samples, plane, ignored, rows[0][probe_column] if is_unnamed and rows else None)
 
 
 def _gather(found: list[_Column], header: Sequence[str], path: Path, reading: Reading) -> list[SampleColumns]:
@@ -183,8 +189,7 @@ def _attach_bare(
             current = owners.get(index, current)
         elif role != "extra":
             if not owners:  # a file of one sample
-                own = reading.sample_name or name_from_file(path)
-                current = samples.setdefault(own, SampleColumns(own, {}))
+                current = samples.setdefault(name_from_file(path), SampleColumns(name_from_file(path), {}))
             if current is not None and role not in current.columns:
                 current.columns[role] = index
             elif role != "detection" or reading.settings.detection_p < 1:

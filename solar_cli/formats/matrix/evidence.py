@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, listing
 from solar_cli.fields import is_missing, looks_numeric, number, squashed
 from solar_cli.formats.matrix.source import Reading
-from solar_cli.formats.matrix.titles import hints_at_statistic, is_summary_title
+from solar_cli.formats.matrix.titles import hints_at_statistic, hints_at_summary
 from solar_cli.formats.probes import is_probe
 
 Rows = Sequence[Sequence[str]]
@@ -19,6 +20,9 @@ _GENE_TITLE = re.compile(r"(hugo|hgnc|gene)(symbol|name)|genes?|symbol|(entrez|e
 _CHROMOSOME = re.compile(r"(chr)?(\d\d?|[XYM]|MT)", re.I)
 _ABOVE_ANY_SCALE = 120
 _FEWEST_ROWS, _FEWEST_COLUMNS = 15, 3
+_SLACK, _ROUNDING = 0.03, 1e-3
+_FEW_SAMPLES = 20  # among more, a real sample too may stay inside the others' range
+_CENTRAL = 0.75
 # Arrays of one tissue correlate at 0.95 or more across CpGs, and those of different tissues at about 0.8.
 _SAMPLES_ARE_ALIKE, _UNLIKE_A_SAMPLE = 0.8, 0.5
 
@@ -102,7 +106,20 @@ def _unlike_the_rest(values: Floats) -> list[bool]:
 
 
 def _is_off_scale(values: Floats) -> bool:
-    return bool(np.mean((values < -0.2) | (values > 1.2)) > 0.1)
+    return bool(np.mean((values < -_SLACK) | (values > 1 + _SLACK)) > 0.1)
+
+
+def _is_summary_of(samples: Floats, values: Floats) -> bool:
+    """A minimum, a maximum or a mean never leaves the samples' range. Among many samples, a mean is also central."""
+    known = np.isfinite(values) & np.isfinite(samples).all(axis=0)
+    samples, values = samples[:, known], values[known]
+    if len(samples) < 2 or len(values) < _FEWEST_ROWS:
+        return False
+    lowest, highest, middle = samples.min(axis=0), samples.max(axis=0), np.median(samples, axis=0)
+    is_an_end = any(np.allclose(values, end, atol=_ROUNDING) for end in (lowest, highest))
+    is_inside = np.all((values >= lowest - _ROUNDING) & (values <= highest + _ROUNDING))
+    is_central = np.abs(values - middle).mean() < _CENTRAL * np.abs(samples - middle).mean()
+    return bool(is_an_end or (is_inside and (len(samples) <= _FEW_SAMPLES or is_central)))
 
 
 def find_impostors(header: Sequence[str], rows: Rows, columns: list[int], path: Path, reading: Reading) -> list[int]:
@@ -115,27 +132,34 @@ def find_impostors(header: Sequence[str], rows: Rows, columns: list[int], path: 
     if len(columns) < 2 or not fractional:
         return []
     values = dict(zip(columns, _as_numbers(rows, columns), strict=True))
-    is_large = {index: np.mean(np.abs(own) > _ABOVE_ANY_SCALE) > 0.5 for index, own in values.items()}
-    if any(is_large[index] for index in fractional):  # signals
+    coordinates = [index for index in columns if np.mean(np.abs(values[index]) > _ABOVE_ANY_SCALE) > 0.5]
+    if set(coordinates) & set(fractional):  # they are signals
         return []
-    impostors = [index for index in columns if is_large[index]]
-    summaries = [index for index in columns if is_summary_title(header[index])]
-    impostors += summaries if 2 * len(summaries) < len(columns) else []
+    suspects = [index for index in columns if hints_at_statistic(header[index])]
+    samples = np.array([values[index] for index in columns if index not in suspects + coordinates])
+    are_betas = len(samples) > 0 and not any(map(_is_off_scale, samples))
+    statistics = [
+        index
+        for index in suspects
+        if (are_betas and _is_off_scale(values[index])) or (len(samples) and _is_summary_of(samples, values[index]))
+    ]
+    impostors = [index for index in coordinates + statistics if header[index] not in reading.listed_samples]
 
-    rest = [index for index in columns if index not in impostors]
-    plainly_named = [index for index in rest if not hints_at_statistic(header[index])]
-    are_betas = bool(plainly_named) and not any(_is_off_scale(values[index]) for index in plainly_named)
-    odd = []
-    for index, is_unlike in zip(rest, _unlike_the_rest(np.array([values[index] for index in rest])), strict=True):
-        if (index not in plainly_named and are_betas and _is_off_scale(values[index])) or (
-            is_unlike and index not in plainly_named and len(header[index]) > 1
-        ):
-            impostors.append(index)
-        elif is_unlike:
-            odd.append(f"'{header[index]}'")
-    if odd:
-        reading.warn(
-            f"In {path.name}, the values of {listing(odd)} are unlike the other samples'. A failed array or a control "
-            "looks so, and is kept. If it is no sample, remove the column, or leave it out of --samples."
-        )
+    _warn_of_doubts({header[index]: values[index] for index in columns if index not in impostors}, path, reading)
     return impostors
+
+
+def _warn_of_doubts(samples: dict[str, Floats], path: Path, reading: Reading) -> None:
+    remedy = "If it is no sample, remove the column, or leave it out of --samples."
+    if odd := list(compress(samples, _unlike_the_rest(np.array(list(samples.values()))))):
+        reading.warn(
+            f"In {path.name}, the values of {listing(map(repr, odd))} are unlike the other samples'. "
+            f"A failed array or a control looks so, and is kept. {remedy}"
+        )
+    titled = [title for title in samples if hints_at_summary(title)]
+    unsettled = [title for title in titled if title not in odd and title not in reading.listed_samples]
+    if unsettled and 2 * len(titled) <= len(samples):
+        reading.warn(
+            f"In {path.name}, {listing(map(repr, unsettled))} may be a summary by its title, but looks like a sample, "
+            f"and is kept. {remedy}"
+        )

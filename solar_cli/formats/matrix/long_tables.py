@@ -17,7 +17,7 @@ from solar_cli.fields import is_missing, squashed
 from solar_cli.formats import limits
 from solar_cli.formats.matrix.blocks import Block, Selection
 from solar_cli.formats.matrix.columns import SampleColumns
-from solar_cli.formats.matrix.evidence import Rows, filled_cells, has_fractions, is_text
+from solar_cli.formats.matrix.evidence import Rows, filled_cells, has_fractions
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
 from solar_cli.formats.matrix.titles import bare_role, is_annotation_title, is_m_value_title, is_statistic_title
@@ -27,11 +27,13 @@ from solar_cli.formats.sheets import Sheet, free_title
 ReadBlocks = Callable[[dict[str, list[int]], list[int], Advance], Iterator[Block]]
 """Given the columns of numbers by role, and those of text."""
 
-_SAMPLE_TITLE = re.compile(
-    r"(sample|array|subject|patient|donor|participant|individual)s?(id|name|no|number|code|barcode)?"
-    r"|variable|var[12]|level[01]|key|name|id|gsm|geoaccession|basename|barcode|sentrix(id)?"
+_SAMPLE_TITLE = re.compile(r"samples?(id|name|no|number|code|barcode)?|gsm|geoaccession")
+_LIKELY_TITLE = re.compile(
+    r"(array|subject|patient|donor|participant|individual)s?(id|name|no|number|code|barcode)?"
+    r"|variable|var[12]|level[01]|key|name|id|basename|barcode|sentrix(id)?"
 )
-_LEVEL_TITLE = re.compile(r"(dna)?meth(ylation)?(level|value|beta|percent)?|dnam|percent|level|m")
+_LEVEL_TITLE = re.compile(r"(dna)?meth(ylation)?(level|value|beta|percent)?|dnam|percent|level|m|[a-z]*beta[a-z]*")
+_CLEARLY_REPEATED = 1.2  # rows of a probe. One sample's file has a few replicates, and its genes are no samples
 _PIECE_VALUES = 4 << 20
 
 
@@ -53,11 +55,15 @@ def _value_columns(header: Sequence[str], rows: Rows, columns: list[int]) -> dic
     if {"methylated", "unmethylated"} <= set(roles):
         return {role: index for role, index in roles.items() if role != "extra"}
     tested = {role: index for role, index in roles.items() if role == "detection"}
-    fractional = [
-        index for index in columns if index not in tested.values() and has_fractions(filled_cells(rows, index))
-    ]
+    untested = [index for index in columns if index not in tested.values() and not _is_titled_sample(header[index])]
+    fractional = [index for index in untested if has_fractions(filled_cells(rows, index))]
     titled = [index for index in fractional if _LEVEL_TITLE.fullmatch(squashed(header[index]))] or fractional
     return {"betas": titled[0], **tested} if len(titled) == 1 else {}
+
+
+def _is_titled_sample(title: str) -> bool:
+    """Sample1 is one sample's column."""
+    return bool(_SAMPLE_TITLE.fullmatch(squashed(title)))
 
 
 def find_long_columns(header: Sequence[str], rows: Rows, probe_column: int) -> LongColumns | None:
@@ -70,9 +76,11 @@ def find_long_columns(header: Sequence[str], rows: Rows, probe_column: int) -> L
         for index in columns
         if index not in values.values() and header[index] and not bare_role(header[index])
         if not any(map(is_probe, filled_cells(rows, index))) and not is_statistic_title(header[index])
-        if not is_annotation_title(header[index]) or _SAMPLE_TITLE.fullmatch(squashed(header[index]))
+        if not is_annotation_title(header[index]) or _LIKELY_TITLE.fullmatch(squashed(header[index]))
     ]
-    could_name = [index for index in labels if is_text(own := filled_cells(rows, index)) or not has_fractions(own)]
+    could_name = [
+        index for index in labels if _is_titled_sample(header[index]) or not has_fractions(filled_cells(rows, index))
+    ]
     return LongColumns(values, labels) if could_name else None
 
 
@@ -98,24 +106,21 @@ class _Survey:
         return survey
 
     def sample_column(self, header: Sequence[str], id_column: str | None) -> int | None:
-        """Of those with enough levels to tell a probe's rows apart: one with a telling title, and no row number."""
-        fewest, is_one_sample = self.n_rows / len(self.probes), self.n_rows == len(self.probes)
-
-        def title_rank(index: int) -> int:
-            title = squashed(header[index])
-            if title == squashed(id_column or ""):
-                return 0
-            return 1 if title.startswith("sample") else 2 if _SAMPLE_TITLE.fullmatch(title) else 3
-
-        if is_one_sample:
-            named = (index for index, levels in self.levels.items() if len(levels) == 1 and title_rank(index) < 3)
-            return min(named, key=title_rank, default=None)
-        enough = [index for index, levels in self.levels.items() if fewest <= len(levels) < self.n_rows]
-        # A few repeated probes in one sample's file do not make its genes into samples.
-        full = [index for index in enough if len(self.levels[index]) <= 2 * fewest and fewest >= 1.5]
-        plainly_titled = [index for index in self.levels if title_rank(index) < 2]
-        candidates = [index for index in enough if title_rank(index) < 3] or plainly_titled or full
-        return min(candidates, key=lambda index: (title_rank(index), -len(self.levels[index])), default=None)
+        """By what the user says, by a plain title, by a likely one, and last by its number of levels."""
+        rows_of_a_probe = self.n_rows / len(self.probes)
+        most_levels_first = sorted(self.levels, key=lambda index: -len(self.levels[index]))
+        labels = {
+            index: squashed(header[index]) for index in most_levels_first if len(self.levels[index]) < self.n_rows
+        }
+        choices = [
+            [index for index, title in labels.items() if title == squashed(id_column or "")],
+            [index for index, title in labels.items() if _SAMPLE_TITLE.fullmatch(title)],
+        ]
+        if rows_of_a_probe >= _CLEARLY_REPEATED:
+            enough = [index for index in labels if len(self.levels[index]) >= rows_of_a_probe]
+            choices.append([index for index in enough if _LIKELY_TITLE.fullmatch(labels[index])])
+            choices.append([index for index in enough if len(self.levels[index]) <= 2 * rows_of_a_probe])
+        return next((found[0] for found in choices if found), None)
 
 
 def open_long_table(

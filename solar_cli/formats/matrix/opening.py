@@ -51,11 +51,20 @@ def _open_text(file: TextFile, reading: Reading, *, is_series_matrix: bool) -> B
 
 def _open_r(path: Path, reading: Reading) -> BetaSource:
     from solar_cli.formats.r_objects import read_r_tables
+    from solar_cli.formats.r_stream import EXPORT_FROM_R
 
-    tables = read_r_tables(path, reading.scratch, reading.settings.samples_in)
+    tables, unreadable = read_r_tables(path, reading.scratch, reading.settings.samples_in)
     reading.objects.update(tables)
     name = choose_matrix(tables, reading.settings.object, path)
     source = open_table(tables.pop(name), path, reading)
+    if unreadable and name != reading.settings.object:
+        advice = (
+            f"{path} holds {unreadable}, which cannot be read. If the betas are there, export them in R: "
+            f"{EXPORT_FROM_R}."
+        )
+        if len(source.samples) == 1:  # more likely a table of results
+            raise SolarError(f"{advice} If they are in {name}, give --object {name}.")
+        reading.warn(advice)
     source.description += f", from object {name}" if name else ""
     if not reading.settings.samples and (sheet := sheet_beside(tables, source.samples, path, reading.warn)):
         source.phenotypes = (source.phenotypes or {}) | sheet

@@ -1,9 +1,8 @@
 """Text matrices and workbooks with a row for each probe."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance, no_progress
@@ -11,14 +10,14 @@ from solar_cli.formats.geo_metadata import TABLE_END
 from solar_cli.formats.matrix.blocks import Block, BlockParser, LineError, Selection
 from solar_cli.formats.matrix.columns import Columns, classify_columns
 from solar_cli.formats.matrix.scale import Scale
-from solar_cli.formats.matrix.sniffing import SECTION, Shape
+from solar_cli.formats.matrix.sections import next_heading, refuse_more_cpgs
+from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
 from solar_cli.formats.text import TextFile
 from solar_cli.parallel import ordered_map, usable_cores
 
 _CHUNK_BYTES = 12 << 20
 _MOST_THREADS = 4  # one thread inflates for all, and cannot feed more
-_NEXT_SECTION = re.compile(rf"(?m)^{SECTION.pattern}$".encode())
 
 
 class ColumnSource(BetaSource):
@@ -31,7 +30,7 @@ class ColumnSource(BetaSource):
         self.plane = columns.plane
         self.is_from_signals = columns.is_from_signals
         self.has_detection = columns.has_detection
-        self.ignored, self.named_by_file = columns.ignored, columns.named_by_file
+        self.ignored, self.unnamed_start = columns.ignored, columns.unnamed_start
         what = "methylated and unmethylated signals" if columns.is_from_signals else "betas"
         if columns.plane != "betas":
             self.description = "detection p-values" if columns.plane == "detection" else f"{columns.plane} signals"
@@ -51,13 +50,17 @@ class TextRows:
     is_series_matrix: bool
 
     def _chunks(self, advance: Advance) -> Iterator[bytes]:
-        to_skip = self.shape.header_line
-        for chunk in self.file.chunks(_CHUNK_BYTES, advance):
+        to_skip, chunks = self.shape.header_line, self.file.chunks(_CHUNK_BYTES, advance)
+        for chunk in chunks:
             if to_skip:
                 *skipped, chunk = chunk.split(b"\n", to_skip)
                 to_skip -= len(skipped)
-            if (end := _end_of_table(chunk)) is not None:
-                yield chunk[:end] or b"\n"
+            if b"!" in chunk and (end := chunk.find(TABLE_END.encode())) >= 0:
+                yield chunk[: chunk.rfind(b"\n", 0, end) + 1] or b"\n"
+                return
+            if (heading := next_heading(chunk)) is not None:
+                refuse_more_cpgs(chain([chunk[heading:]], chunks), self.file.path)
+                yield chunk[:heading] or b"\n"
                 return
             if chunk:
                 yield chunk
@@ -76,13 +79,6 @@ class TextRows:
                 raise SolarError(f"{self.file.path}, line {line}: {error.text}") from None
 
         return ordered_map(parse, enumerate(self._chunks(advance)), min(usable_cores(), _MOST_THREADS))
-
-
-def _end_of_table(chunk: bytes) -> int | None:
-    if b"!" in chunk and (end := chunk.find(TABLE_END.encode())) >= 0:
-        return chunk.rfind(b"\n", 0, end) + 1
-    section = _NEXT_SECTION.search(chunk) if b"[" in chunk else None
-    return section.start() if section else None
 
 
 class ProbeRows(ColumnSource):

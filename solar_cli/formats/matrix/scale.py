@@ -15,8 +15,36 @@ _RANGES = {"beta": (-0.2, 1.2), "percent": (-20.0, 120.0), "m": (-60.0, 60.0)}
 _NAMES = {"beta": "betas", "percent": "percentages", "m": "M-values"}
 _REMEDY = "If the file holds something else, give --values beta, percent or m."
 _MANY_NEGATIVE = 0.15  # normalisation leaves a few betas in a hundred just under zero
-_FEWEST_TO_JUDGE = 10
-_CENTRED_BELOW = 0.03  # of the variance that chance alone would give the CpGs' means
+_FEWEST_VALUES, _FEWEST_SAMPLES, _ENOUGH_SAMPLES = 10, 3, 20
+_HALF_OF_THE_BETAS_RANGE = 0.55
+_BEYOND_M_VALUES = 20  # a beta of one in a million
+_SMALL_RESIDUAL = 0.1
+_HIGHEST_SD_OF_SCORES = 1.2
+# The CpGs' squared means over what chance gives them. For M-values it is in the hundreds.
+_CENTRED_EXACTLY, _CENTRED_ELSEWHERE = 0.03, 3
+
+
+def _are_cpgs_centred(values: Floats) -> bool:
+    """On these samples; or, as residuals or z-scores, on a larger set."""
+    complete, n = values[np.isfinite(values).all(axis=1)], values.shape[1]
+    if len(complete) < _FEWEST_VALUES or n < _FEWEST_SAMPLES:
+        return False
+    variance = float(complete.var(axis=1).mean())
+    could_be_a_subset = n >= _ENOUGH_SAMPLES and variance < _HIGHEST_SD_OF_SCORES**2
+    limit = _CENTRED_ELSEWHERE if could_be_a_subset else _CENTRED_EXACTLY
+    return bool(np.mean(complete.mean(axis=1) ** 2) < limit * variance / n)
+
+
+def _lie_around_zero(values: Floats) -> bool:
+    """M-values are negative too, but they reach well past ±1, and differ between CpGs."""
+    known = values[np.isfinite(values)]
+    negative, sizes = known[known < -1e-3], np.abs(known)
+    if known.size < _FEWEST_VALUES or negative.size < _MANY_NEGATIVE * known.size or len(np.unique(negative)) < 3:
+        return False
+    are_narrow = np.quantile(sizes, 0.99) <= _HALF_OF_THE_BETAS_RANGE
+    are_small = np.median(sizes) < _SMALL_RESIDUAL and negative.size > known.size / 3
+    are_centred_percentages = np.quantile(sizes, 0.8) > _BEYOND_M_VALUES and sizes.max() <= 100
+    return bool(are_narrow or are_small or are_centred_percentages or _are_cpgs_centred(values))
 
 
 class Scale:
@@ -60,28 +88,15 @@ class Scale:
                 f"for {_NAMES[kind]}. Correct it, or write NA if it means missing. {_REMEDY}"
             )
 
-    def _refuse_centred(self, values: Floats, known: Floats, samples: Sequence[str]) -> None:
-        """M-values are negative too, but they reach far past ±1, and differ between CpGs."""
-        negative = known[known < 0]
-        if known.size < _FEWEST_TO_JUDGE or negative.size < _MANY_NEGATIVE * known.size:
-            return
-        complete = values[np.isfinite(values).all(axis=1)]
-        is_narrow = np.quantile(np.abs(known), 0.99) <= 1 and np.median(negative) < -1e-3
-        is_narrow |= negative.size > 0.4 * known.size and np.median(np.abs(known)) < 0.1
-        is_centred = min(complete.shape[0], 4 * len(samples)) >= _FEWEST_TO_JUDGE and (
-            np.mean(complete.mean(axis=1) ** 2) < _CENTRED_BELOW * complete.var(axis=1).mean() / len(samples)
-        )
-        if is_narrow or is_centred:
-            sample = samples[int((values < 0).sum(axis=0).argmax())]
-            raise SolarError(
-                f"The values in {self._path} lie around zero ({negative.size / known.size:.0%} are negative, most in "
-                f"sample {sample}), so they are residuals or centred betas, and no methylation levels. Clocks on them "
-                "would be wrong. Import the betas themselves; or, to keep these as they are, give --values beta."
-            )
-
     def _decide(self, values: Floats, samples: Sequence[str]) -> str:
         known = values[np.isfinite(values)]
-        self._refuse_centred(values, known, samples)
+        if _lie_around_zero(values):
+            raise SolarError(
+                f"The values in {self._path} lie around zero ({np.mean(known < 0):.0%} are negative, most in sample "
+                f"{samples[int((values < 0).sum(axis=0).argmax())]}), like residuals or centred betas. Clocks on such "
+                "values would be wrong, so import the betas themselves. If they are M-values after all, give "
+                "--values m; to keep them as they are, --values beta."
+            )
         if known.size == 0 or np.mean((known < -0.2) | (known > 1.2)) < 0.1:
             return "beta"
         if known.min() >= -2 and 20 < known.max() <= 120 and np.mean(known > 1.2) > 0.5:

@@ -1,6 +1,7 @@
 """The shape of a text matrix, from its first lines: delimiter, decimal mark, header and orientation."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,14 +15,13 @@ from solar_cli.formats.matrix.headers import (
     header_for_one_sample,
     with_names_above,
 )
-from solar_cli.formats.matrix.titles import PROBE_TITLES, VAGUE_PROBE_TITLES
+from solar_cli.formats.matrix.sections import is_heading, without_group_sections
+from solar_cli.formats.matrix.titles import PROBE_TITLES, VAGUE_PROBE_TITLES, bare_role
 from solar_cli.formats.probes import is_probe
 from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
 from solar_cli.settings.data import ReadingSettings
 
-SECTION = re.compile(r'"?\[[^\]\n]+\]"?[\s,;]*')
-"""A line such as GenomeStudio's [Control Probe Profile]."""
 _HEAD_LINES = 120
 _HEAD_BYTES = 16 << 20
 _PREAMBLE_LINES = 5000
@@ -41,12 +41,12 @@ class Shape:
     """``None`` when samples are in rows."""
 
 
-def _head(file: TextFile) -> list[tuple[int, str]]:
+def _head(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
     """Of a file in sections, from the one that has the probes."""
     head: list[tuple[int, str]] = []
     size, has_sections, has_probes = 0, False, False
-    for number, line in enumerate(islice(file.lines(), _PREAMBLE_LINES), 1):
-        if SECTION.fullmatch(line):
+    for number, line in islice(lines, _PREAMBLE_LINES):
+        if is_heading(line):
             if has_probes:
                 break
             head, size, has_sections = [], 0, True
@@ -136,13 +136,18 @@ def _header_and_start(rows: list[Row], file: TextFile, settings: ReadingSettings
         return header_for_one_sample(rows[first][1], file.path), 0
     header, following = rows[found][1], rows[found + 1][1]
     if found and len(header) == len(rows[first][1]):
-        header = with_names_above(header, rows[found - 1][1], column)
+        above = rows[found - 1][1]
+        has_roles_above = (
+            len(above) == len(header) and all(map(bare_role, above[1:])) and not any(map(bare_role, header))
+        )
+        header = with_names_above(*((above, header) if has_roles_above else (header, above)), column)
     has_own_line = found + 1 < first and not any(following[1:])  # as pandas gives the probes' title
     return header, found + 1 + has_own_line
 
 
 def sniff(file: TextFile, settings: ReadingSettings) -> Shape:
-    head = _head(file)
+    # A report of groups alone is read as it stands.
+    head = _head(without_group_sections(enumerate(file.lines(), 1))) or _head(enumerate(file.lines(), 1))
     if len(head) < 2:
         raise SolarError(
             f"{file.path} has no rows of values under a header. Check that it is the right file, and whole."

@@ -22,6 +22,8 @@ class Reading:
     scratch: Path
     sample_name: str | None = None
     """For a file of one sample, in place of the name that the file's own gives."""
+    listed_samples: frozenset[str] = frozenset()
+    """A column that the sample sheet names is a sample, whatever it looks like."""
     objects: set[str] = field(default_factory=set)
     """The names of those that the files have turned out to hold."""
 
@@ -50,7 +52,7 @@ class BetaSource:
     has_detection = False
     ignored: Sequence[str] = ()
     """Titles of columns that are not samples."""
-    named_by_file: str | None = None
+    unnamed_start: str | None = None
     """Of a file of one sample that does not name it: the first probe, which tells parts from other samples."""
     n_absent_probes = 0
     """Of the manifest, which no IDAT has. It is known once the pieces are read."""

@@ -37,19 +37,19 @@ _ANNOTATION = re.compile(
     r"|(chr|chrom|pos|start|end|mapinfo)(hg\d\d|grch\d\d|start|end)|qualitymask|(probe|design|infiniumdesign)?type"
 )
 _STATISTIC_WORDS = (
-    *("mean", "median", "avg", "average", "sd", "std", "stdev", "var", "variance", "iqr", "mad", "range", "diff"),
-    *("difference", "delta", "logfc", "log2fc", "fc", "foldchange", "fdr", "qval", "qvalue", "padj", "bonferroni"),
-    *("stat", "statistic", "tstat", "zscore", "coef", "coefficient", "estimate", "effect", "stderr", "aveexpr"),
-    *("intercept", "slope", "cor", "correlation", "importance", "minorallelefrequency", "maf", "rank"),
+    *("means?", "medians?", "avg", "average", "sds?", "std", "stdev", "vars?", "variance", "iqrs?", "range", "diff"),
+    *("difference", "delta", "logfc", "log2fc", "foldchange", "fdr", "qval", "qvalue", "padj", "bonferroni"),
+    *("stat", "statistic", "zscore", "coef", "coefficient", "estimate", "effect", "stderr", "aveexpr"),
+    *("intercept", "slope", "correlation", "importance", "minorallelefrequency", "rank"),
 )
-_QUALIFIERS = "row|abs|adj|adjusted|beta|betas|value|val|size|of|bh|log|log2|overall|total|std|error|[tzfmpq]"
+_QUALIFIERS = "row|abs|adj|adjusted|beta|betas|value|val|size|of|bh|log|log2|overall|total|std|error"
 _STATISTIC = re.compile(
-    rf"(?:{_QUALIFIERS})*(?:(?:{'|'.join(_STATISTIC_WORDS)})(?:{_QUALIFIERS})*)+"
+    rf"(?:{_QUALIFIERS})*(?:(?:{'|'.join(_STATISTIC_WORDS)})(?:{_QUALIFIERS})*)+|[tzf]stat(istic)?"
     r"|(adj(usted)?|fdr|bh)p(val(ue)?)?|p(val(ue)?)?(adj(usted)?|fdr|bh)"
 )
-_SUMMARY_WORDS = {"mean", "median", "avg", "average", "fdr", "logfc", "qval", "padj"}
-# Each is also a likely name for a sample, so only the values can tell.
-_SHORT_STATISTICS = {"t", "b", "f", "z", "p", "q", "r", "r2", "se", "df", "n", "min", "max", "score"}
+_HINT = re.compile("|".join([*_STATISTIC_WORDS, "mins?|maxs?|minimum|maximum"]))
+_SHORT_HINTS = {"t", "b", "f", "z", "p", "q", "r", "r2", "se", "df", "n", "fc", "cor", "mad", "maf", "score"}
+_GENERIC = {"x", "v1", "v2", "0", "1", "methylation", "methylationlevel", "level"}
 
 
 def roles_in(title: str) -> list[tuple[str, str]]:
@@ -67,7 +67,7 @@ def bare_role(title: str) -> str | None:
 
 
 def is_m_value_title(title: str) -> bool:
-    return squashed(title) == "mvalue"
+    return squashed(title) in ("mvalue", "mval", "m")
 
 
 def is_annotation_title(title: str) -> bool:
@@ -83,11 +83,16 @@ def is_statistic_title(title: str) -> bool:
     return len(title) < 40 and bool(_STATISTIC.fullmatch(squashed(title)))
 
 
-def is_summary_title(title: str) -> bool:
-    """As mean_cases is."""
-    return bool(_words(title) & _SUMMARY_WORDS) and not roles_in(title)
-
-
 def hints_at_statistic(title: str) -> bool:
-    """As diff_day7 does, which may also be a sample."""
-    return squashed(title) in _SHORT_STATISTICS or bool(_words(title) & set(_STATISTIC_WORDS))
+    """As mean_cases, diff_day7 and B do. Each may also name a sample, so only the values can tell."""
+    return squashed(title) in _SHORT_HINTS or any(map(_HINT.fullmatch, _words(title)))
+
+
+def hints_at_summary(title: str) -> bool:
+    """A group's mean beta looks just like a sample."""
+    return bool(_words(title) & {"mean", "means", "median", "avg", "average", "beta"})
+
+
+def is_generic_title(title: str) -> bool:
+    """What a program calls a lone column."""
+    return squashed(title) in _GENERIC
