@@ -30,11 +30,15 @@ def has_v2_suffixes(names: pa.Array) -> bool:
 def plain_names(names: pa.Array) -> pa.Array:
     """Without stray spaces, capitals or EPIC v2's suffix: ``CG00000029_TC21`` becomes ``cg00000029``."""
     names = pc.utf8_trim_whitespace(names.cast(pa.string()).fill_null(""))
-    if pc.all(pc.match_substring_regex(names, r"^cg\d+$")).as_py():
+    if isinstance(names, pa.ChunkedArray):
+        names = names.combine_chunks()
+    is_odd = pc.invert(pc.and_(pc.starts_with(names, "cg"), pc.ascii_is_decimal(pc.utf8_slice_codeunits(names, 2))))
+    odd = names.filter(is_odd)  # patterns are slow, and most names need none
+    if len(odd) == 0:
         return names
-    names = pc.replace_substring_regex(names, rf"(?i)^({_METHYLATION}|rs\d+){_V2_SUFFIX}$", r"\1")
-    names = pc.replace_substring_regex(names, r"^(?i:cg)(\d+)$", r"cg\1")
-    return pc.replace_substring_regex(names, r"^(?i:ch)\.", "ch.")
+    odd = pc.replace_substring_regex(odd, rf"(?i)^({_METHYLATION}|rs\d+){_V2_SUFFIX}$", r"\1")
+    odd = pc.replace_substring_regex(odd, r"^(?i:cg)(\d+)$", r"cg\1")
+    return pc.replace_with_mask(names, is_odd, pc.replace_substring_regex(odd, r"^(?i:ch)\.", "ch."))
 
 
 def plain_name_list(names: list[str]) -> list[str]:

@@ -67,6 +67,7 @@ LAYOUTS = WRITERS | {
         long(betas, sample="who", beta="x").dropna().to_csv(path, index=False)
     ),
     "long, with more numbers": lambda betas, path: long(betas, beta="beta_norm").assign(purity=0.5).to_csv(path),
+    "long, with empty rows": lambda betas, path: path.write_text(long(betas).to_csv().replace("\n2,", "\n,,,\n2,")),
     "long Parquet": lambda betas, path: long(betas).to_parquet(path),
     "long data frame": lambda betas, path: write_rds(long(betas).to_dict("list"), path),
     "data frame": lambda betas, path: write_rds(betas.reset_index(names="probe").to_dict("list"), path),
@@ -136,6 +137,12 @@ def test_tcga_files_are_named_by_barcode_and_joined_by_patient(solar, tmp_path):
     assert "Passed over 1 file" in result.err
     assert_same(solar.betas(), betas)
     assert solar.samples()["age"][BARCODES].tolist() == list("112233")
+
+
+def test_a_file_with_no_header_may_end_its_lines_with_a_separator(solar, tmp_path):
+    (tmp_path / "Ash.txt").write_text(BETAS["Ash"].to_csv(sep="\t", header=False).replace("\n", "\t\n"))
+    solar("import", tmp_path / "Ash.txt")
+    assert_same(solar.betas(), BETAS[["Ash"]])
 
 
 def test_methylpreps_files_give_their_betas_and_poobah(solar, tmp_path):

@@ -36,7 +36,7 @@ def header_above_probes(rows: list[Row], first: int, column: int) -> int | None:
 
 def header_for_one_sample(first: list[str], path: Path) -> list[str]:
     """SeSAMe and the GDC write a sample as two columns with no header."""
-    if len(first) != 2:
+    if len(first) < 2 or any(first[2:]):
         raise SolarError(
             f"{path} has no header line, so its samples have no names. Add a line of names above the values."
         )

@@ -4,6 +4,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -123,10 +124,28 @@ class _Survey:
         return next((found[0] for found in choices if found), None)
 
 
+def _without_empty_rows(
+    read: ReadBlocks, numbers: dict[str, list[int]], texts: list[int], advance: Advance
+) -> Iterator[Block]:
+    for block in read(numbers, texts, advance):
+        is_filled = np.logical_or.reduce(
+            [np.array(pc.not_equal(own, "")) for own in (block.probes, *block.texts.values())]
+        )
+        if is_filled.all():
+            yield block
+        else:
+            yield Block(
+                block.probes.filter(is_filled),
+                {role: own[is_filled] for role, own in block.values.items()},
+                {index: own.filter(is_filled) for index, own in block.texts.items()},
+            )
+
+
 def open_long_table(
     path: Path, header: Sequence[str], columns: LongColumns, read: ReadBlocks, reading: Reading
 ) -> "LongTable | None":
     """``None`` if it turns out to hold one sample, and no name for it."""
+    read = partial(_without_empty_rows, read)
     survey = _Survey.of(read({}, columns.labels, no_progress), columns.labels)
     column = survey.sample_column(header, reading.settings.id_column) if survey.n_rows else None
     return None if column is None else LongTable(path, header, columns.values, survey, column, read, reading)
