@@ -26,6 +26,10 @@ def extract(archive: Path, folder: Path, is_wanted: Callable[[str], bool] = bool
                 *parents, last = member.name.split("/")
                 if not member.isreg() or last.startswith("._") or not is_wanted(local_name(last)):
                     continue
+                if IDAT_NAME.fullmatch(last):
+                    limits.check_unpacked(
+                        f"{last} in {archive.name}", member.size, member.size, limits.MAX_WHOLE_FILE_BYTES
+                    )
                 unpacked += member.size
                 limits.check_unpacked(archive, unpacked, archive.stat().st_size)
                 # Its folders may be all that tells one sample's betas.txt from another's.

@@ -1,4 +1,5 @@
 import re
+import tarfile
 
 import numpy as np
 import pytest
@@ -121,3 +122,10 @@ def test_other_spellings_of_a_manifest_give_the_same_betas(solar, arguments, arr
 def test_the_idat_of_an_expression_array_is_named(solar, arguments):
     next(arguments[1].rglob("*Grn.idat")).write_bytes(b"IDAT\x01\0\0\0" + bytes(range(200)))
     assert "gene expression array" in solar.error(*arguments)
+
+
+def test_an_oversized_idat_is_not_taken_out_of_its_archive(solar, arguments, tmp_path, monkeypatch):
+    with tarfile.open(tmp_path / "RAW.tar", "w") as archive:
+        archive.add(arguments[1], "idats")
+    monkeypatch.setattr("solar_cli.formats.limits.MAX_WHOLE_FILE_BYTES", 1000)
+    assert "in RAW.tar holds more than" in solar.error("import", tmp_path / "RAW.tar", *arguments[2:])
