@@ -6,7 +6,7 @@ from pathlib import Path
 from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.formats.probes import are_probes
 from solar_cli.formats.sample_names import match_samples
-from solar_cli.formats.sheets import Sheet
+from solar_cli.formats.sheets import Sheet, in_order_of
 from solar_cli.formats.tables import NamedMatrix, Table
 
 Tables = dict[str, Table]
@@ -52,8 +52,7 @@ def sheet_beside(tables: Tables, samples: list[str], path: Path, warn: Callable[
         except SolarError:
             warn(f"The data frame {name} of {path.name} has no column of the sample names, and is not used.")
             continue
-        rows = [match.rows.get(sample) for sample in samples]
-        found[name] = {title: ["" if row is None else cells[row] for row in rows] for title, cells in sheet.items()}
+        found[name] = in_order_of(sheet, [match.rows.get(sample) for sample in samples])
     if len(found) > 1:
         warn(
             f"Several data frames of {path.name} describe the samples, and none is used: {listing(found)}. "

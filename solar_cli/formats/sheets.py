@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from solar_cli.errors import SolarError
@@ -45,6 +45,11 @@ def read_own_table(path: Path) -> Sheet:
 
 def row_count(sheet: Sheet) -> int:
     return len(next(iter(sheet.values()), []))
+
+
+def in_order_of(sheet: Sheet, rows: Sequence[int | None]) -> Sheet:
+    """``None`` gives an empty row."""
+    return {title: ["" if row is None else cells[row] for row in rows] for title, cells in sheet.items()}
 
 
 def sheet_from_lines(lines: list[str], path: Path, *, is_own: bool = False) -> Sheet:

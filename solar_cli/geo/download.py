@@ -10,8 +10,8 @@ from pathlib import Path
 
 import requests
 
-from solar_cli.errors import SolarError
-from solar_cli.feedback import Advance
+from solar_cli.errors import SolarError, counted
+from solar_cli.feedback import Advance, Feedback
 from solar_cli.formats.streams import byte_chunks, container
 from solar_cli.geo.addresses import local_name
 from solar_cli.geo.client import Client, PassingError, full_size, refuse_web_page
@@ -152,6 +152,15 @@ class Downloads:
         self.client.retrying(file.path, transfer.attempt)
         self._partial(file).replace(self.target(file))
         transfer.discard()
+
+    def obtain(self, files: Sequence[RemoteFile], feedback: Feedback) -> list[Path]:
+        """Their local paths, with a progress bar for those that are not there yet."""
+        if waiting := self.waiting(files):
+            label = waiting[0].name if len(waiting) == 1 else counted(len(waiting), "file")
+            total = sum(file.size or 0 for file in waiting) or None
+            with feedback.progress(f"Downloading {label}", total, in_bytes=True) as advance:
+                self.fetch(waiting, advance)
+        return [self.target(file) for file in files]
 
     def fetch(self, files: Sequence[RemoteFile], advance: Advance) -> None:
         """A file that is already there is not asked for."""

@@ -85,9 +85,7 @@ class ManifestCache:
         downloads = self._kept(array)
 
         def download(file: RemoteFile) -> Path:
-            with self._feedback.progress(f"Downloading {file.name}", file.size, in_bytes=True) as advance:
-                downloads.fetch([file], advance)
-            return downloads.target(file)
+            return downloads.obtain([file], self._feedback)[0]
 
         try:
             downloads.folder.mkdir(parents=True, exist_ok=True)

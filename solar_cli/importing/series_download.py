@@ -1,13 +1,13 @@
 """From a GEO series to files on disk, with every check that can come before the download."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
-from solar_cli.errors import SolarError, counted
+from solar_cli.errors import SolarError
 from solar_cli.formats import limits
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.geo_metadata import Series
@@ -46,16 +46,8 @@ class SeriesDownload:
         if settings.base_url.startswith("http:") and not is_loopback(settings.base_url):
             remarks.add("--base-url is plain HTTP, so the files could be altered on the way. Prefer https://.")
 
-    def _download(self, files: Sequence[RemoteFile]) -> list[Path]:
-        if waiting := self._downloads.waiting(files):
-            label = waiting[0].name if len(waiting) == 1 else counted(len(waiting), "file")
-            total = sum(file.size or 0 for file in waiting) or None
-            with self._feedback.progress(f"Downloading {label}", total, in_bytes=True) as advance:
-                self._downloads.fetch(waiting, advance)
-        return [self._downloads.target(file) for file in files]
-
     def _download_one(self, file: RemoteFile) -> Path:
-        return self._download([file])[0]
+        return self._downloads.obtain([file], self._feedback)[0]
 
     def make_plan(self) -> tuple[RemoteSeries, Plan]:
         settings = self._settings
@@ -146,7 +138,7 @@ class SeriesDownload:
         own = read_annotation(manifest, settings.encoding) if manifest else None
         remote, plan = self.make_plan()
         can_fill = limits.bytes_to_fill(_MOST_COLUMNS_OF_A_SAMPLE * len(remote.series.samples))
-        paths = self._download([replace(file, can_fill=can_fill) for file in plan.files])
+        paths = self._downloads.obtain([replace(file, can_fill=can_fill) for file in plan.files], self._feedback)
         found = FoundFiles(tables=paths, originals=paths)
         if plan.is_idat:
             found = FoundFiles(idats=self._unpacked_idats(remote, paths), originals=paths)

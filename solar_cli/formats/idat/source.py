@@ -60,11 +60,10 @@ class IdatSource(BetaSource):
         self.description = "IDATs, raw" if self._is_raw else "IDATs, with noob background and dye correction"
         self.description += f", as M / (M + U + {reading.settings.beta_offset:g})"
         self._last: tuple[Ints, list[Ints]] | None = None
-        if min(design.is_green.sum(), design.is_red.sum()) == 0:
+        n_of_rarer_colour = int(min(design.is_green.sum(), design.is_red.sum()))
+        if n_of_rarer_colour == 0:
             raise SolarError("The manifest has no type I probes of each colour. Give --annotation the whole manifest.")
-        self.has_detection = (
-            bool(design.controls) or min(design.is_green.sum(), design.is_red.sum()) >= _FEWEST_FOR_BACKGROUND
-        )
+        self.has_detection = bool(design.controls) or n_of_rarer_colour >= _FEWEST_FOR_BACKGROUND
         if not self.has_detection:
             reading.warn("The manifest has no control probes and few type I probes, so detection is not tested.")
         elif not design.controls:
@@ -117,8 +116,9 @@ class IdatSource(BetaSource):
             self._colour(green, is_green=True), self._colour(red, is_green=False), design.is_green, design.is_red
         )
         betas = (sample.raw_betas(offset) if self._is_raw else sample.noob_betas(offset)).astype(np.float32)
-        threshold = self._settings.detection_p if self.has_detection else 1
-        failed = mask_undetected(betas, sample.detection_p_values(), threshold)
+        failed = 0
+        if self.has_detection:
+            failed = mask_undetected(betas, sample.detection_p_values(), self._settings.detection_p)
         return betas, failed, ~np.isnan(sample.green.methylated + sample.green.unmethylated)
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:

@@ -16,6 +16,7 @@ from solar_cli.formats.matrix.soft_tables import SoftTables, samples_with_tables
 from solar_cli.formats.matrix.source import BetaSource, Reading
 from solar_cli.formats.matrix.typed_tables import open_table
 from solar_cli.formats.objects import choose_matrix, sheet_beside
+from solar_cli.formats.sheets import in_order_of
 from solar_cli.formats.tables import ARROW_TABLES
 from solar_cli.formats.text import TextFile
 from solar_cli.formats.workbook import SheetChoice
@@ -82,8 +83,7 @@ def _open_h5ad(path: Path, reading: Reading) -> BetaSource:
     matrix, sheet = read_h5ad(path, name, reading.settings.samples_in)
     source = open_table(matrix, path, reading)
     row_of = {sample.strip(): row for row, sample in enumerate(matrix.column_names)}
-    rows = [row_of.get(sample) for sample in source.samples]
-    source.phenotypes = {title: ["" if row is None else cells[row] for row in rows] for title, cells in sheet.items()}
+    source.phenotypes = in_order_of(sheet, [row_of.get(sample) for sample in source.samples])
     return source
 
 

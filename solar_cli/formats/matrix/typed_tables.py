@@ -11,7 +11,7 @@ from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance
 from solar_cli.formats.matrix.blocks import Block, stacked
-from solar_cli.formats.matrix.columns import classify_columns
+from solar_cli.formats.matrix.columns import Columns, classify_columns
 from solar_cli.formats.matrix.evidence import check_probe_column
 from solar_cli.formats.matrix.long_tables import find_long_columns, open_long_table
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
@@ -70,15 +70,14 @@ def open_table(table: Table, path: Path, reading: Reading) -> BetaSource:
         long = open_long_table(path, titles, columns, partial(_blocks, table, path, probe_column), reading)
         if long:
             return long
-    return _ProbeRows(table, path, rows, probe_column, reading)
+    return _ProbeRows(table, path, probe_column, classify_columns(titles, rows, probe_column, path, reading), reading)
 
 
 class _ProbeRows(ColumnSource):
-    def __init__(self, table: Table, path: Path, rows: list[list[str]], probe_column: int, reading: Reading) -> None:
+    def __init__(self, table: Table, path: Path, probe_column: int, columns: Columns, reading: Reading) -> None:
         self.files = [path]
         self._table, self._probe_column = table, probe_column
-        titles = [title.strip() for title in table.titles]
-        self._adopt(classify_columns(titles, rows, probe_column, path, reading), reading)
+        self._adopt(columns, reading)
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:
         path = self.files[0]
@@ -108,6 +107,7 @@ class _SampleRows(BetaSource):
             columns = self._probes[start : start + _PROBES_AT_ONCE]
             names = pa.array([self._table.titles[index] for index in columns])
             whole = [pa.concat_arrays(parts) for parts in zip(*self._table.batches(columns), strict=True)]
-            betas = scale.to_betas(_numbers(whole, path)[rows].T, plain_names(names), wanted)
-            yield Piece(plain_names(names), tuple(wanted), betas, has_replicates=has_v2_suffixes(names))
+            probes = plain_names(names)
+            betas = scale.to_betas(_numbers(whole, path)[rows].T, probes, wanted)
+            yield Piece(probes, tuple(wanted), betas, has_replicates=has_v2_suffixes(names))
             advance(path.stat().st_size * len(columns) // len(self._probes))
