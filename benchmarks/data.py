@@ -16,6 +16,7 @@ from pyarrow import csv
 
 from solar_cli.arrays import Floats
 from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.scoring import Rules
 from solar_cli.enrichment.gene_sets import gene_ontology
 from solar_cli.parallel import ordered_map, usable_cores
 from solar_cli.results.importing import ImportResult
@@ -35,7 +36,7 @@ class Cohort:
     def __init__(self, n: int, p: int, missing: float) -> None:
         random = np.random.default_rng(0)
         self.n, self.p, self.missing = n, p, missing
-        clock_cpgs = list(dict.fromkeys(cpg for clock in CLOCKS.values() for cpg in clock.terms()))
+        clock_cpgs = list(dict.fromkeys(Rules().cpgs_for(CLOCKS.values())))[: p // 2]
         self.cpgs = [f"cg9{row:07d}" for row in range(p)]
         for row, cpg in zip(random.choice(p, len(clock_cpgs), replace=False), clock_cpgs, strict=True):
             self.cpgs[row] = cpg

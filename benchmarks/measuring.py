@@ -18,17 +18,21 @@ class Cost:
 
 
 def run(module: str, *arguments: object) -> Cost:
+    return run_program(sys.executable, "-m", module, *arguments)
+
+
+def run_program(*arguments: object) -> Cost:
     """Wall time and peak resident memory. This process stays small, since a child's peak starts from its parent's."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], stdout=out, stderr=errors)
+        process = subprocess.Popen(list(map(str, arguments)), stdout=out, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
         out.seek(0)
         errors.seek(0)
         if process.returncode:
-            raise SystemExit(f"{module} {arguments} ended with {process.returncode}:\n{errors.read()}")
+            raise SystemExit(f"{arguments} ended with {process.returncode}:\n{errors.read()}")
         return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, out.read())
 
 

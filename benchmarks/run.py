@@ -9,6 +9,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from benchmarks.clocks import run_peer
 from benchmarks.measuring import Cost, Sheet, run, self_timed
 from solar_cli.parallel import usable_cores
 
@@ -121,6 +122,21 @@ def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     shutil.rmtree(study / "ewas")
 
 
+def clocks(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study, ours = made(folder, "study", SAMPLES, cpgs), "`solar clocks --clocks all`"
+    for _ in range(rounds):
+        sheet.measure(ours, partial(solar, study, "clocks --clocks all"))
+    sheet.measure("`solar associate`, all clocks, by age", partial(solar, study, "associate --exposure score --by-age"))
+    shutil.rmtree(study / "associations")
+    solar(study, "clocks")
+    whole, cut = "biolearn, the same clocks but Zhang's", "biolearn, given only the CpGs that it needs"
+    sheet.measure(whole, partial(run_peer, "biolearn", study))
+    sheet.measure(cut, partial(run_peer, "biolearn", study, "cut"))
+    sheet.expect("all clocks / first fit", sheet.ratio(ours, FIRST), "×", at_most=1)
+    sheet.expect("all clocks, memory", sheet[ours].megabytes, " MB", at_most=600)
+    sheet.expect("biolearn / all clocks", sheet.ratio(whole, ours), "×", at_least=5)
+
+
 def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     ours = {size: f"`solar import`, gzip text, {size:,} CpGs" for size in (cpgs // 4, cpgs)}
     for size, label in ours.items():
@@ -173,11 +189,12 @@ GROUPS = {
     "stages": later_stages,
     "peers": peers,
     "ewas": ewas,
+    "clocks": clocks,
     "import": importing,
     "formats": other_formats,
     "scale": scale,
 }
-_NEEDS = {"ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
+_NEEDS = {"clocks": {"fit"}, "ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
 
 
 def main() -> None:

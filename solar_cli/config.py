@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from solar_cli.errors import UsageError, listing, suggestion
 from solar_cli.formats import limits
+from solar_cli.formats.clock_choice import is_clock_file
 from solar_cli.formats.text import TextFile
 from solar_cli.settings import analysis
 from solar_cli.settings.checks import AUTO, Settings, split_list
@@ -17,15 +18,20 @@ from solar_cli.settings.data import FetchSettings, ImportSettings
 
 Kind = TypeVar("Kind", bound=Settings)
 
-_PATH_KEYS = ("files", "samples", "annotation", "gene_sets", "cells", "exclude")
-_NOT_PATHS = {"cells": ("blood",), "exclude": analysis.EXCLUDE_WORDS, "annotation": (str(AUTO),)}
-_TABLES = ("fetch", "import", "clocks", "ewas", "fit", "rank_cpgs", "enrich", "bootstrap", "validate", "compare")
+_PATH_KEYS = ("files", "samples", "annotation", "gene_sets", "cells", "exclude", "gold_standard", "clocks")
+_NOT_PATHS = {"cells": ("blood", "blood12"), "exclude": analysis.EXCLUDE_WORDS, "annotation": (str(AUTO),)}
+_TABLES = (
+    *("fetch", "import", "clocks", "associate", "ewas"),
+    *("fit", "rank_cpgs", "enrich", "bootstrap", "validate", "compare"),
+)
+_REPEATABLE = ("associate", "ewas", "fit", "compare")
 
 
 @dataclass(frozen=True)
 class Pipeline:
     data: FetchSettings | ImportSettings | None
     clocks: analysis.ClockSettings
+    associations: list[analysis.AssociateSettings]
     ewas: list[analysis.EwasSettings]
     fits: list[analysis.FitSettings]
     ranking: analysis.RankSettings
@@ -79,6 +85,8 @@ def _placed(key: str, value: Any, folder: Path) -> Any:
         return [_placed(key, item, folder) for item in value]
     if not isinstance(value, str) or value in _NOT_PATHS.get(key, ()):
         return value
+    if key == "clocks" and not is_clock_file(value):
+        return value
     return str((folder / Path(value).expanduser()).resolve())
 
 
@@ -110,7 +118,7 @@ def read_pipeline(path: Path, assignments: Sequence[str] = (), base_url: str | N
 
     def each(kind: type[Kind], name: str) -> list[Kind]:
         tables = content.get(name, {})
-        tables = tables if isinstance(tables, list) and name in ("ewas", "fit", "compare") else [tables]
+        tables = tables if isinstance(tables, list) and name in _REPEATABLE else [tables]
         return [build(kind, table, f"[{name}] of {path}", path.parent, overrides.get(name)) for table in tables]
 
     def if_present(kind: type[Kind], name: str) -> list[Kind]:
@@ -125,11 +133,15 @@ def read_pipeline(path: Path, assignments: Sequence[str] = (), base_url: str | N
     for name, outcomes in (("fit", [one.outcome for one in fits]), ("ewas", [one.outcome for one in ewas])):
         if not all(outcomes):
             raise UsageError(f'Every [[{name}]] of {path} needs an outcome, as in outcome = "horvath".')
+    associations = if_present(analysis.AssociateSettings, "associate")
+    if not all(one.exposure for one in associations):
+        raise UsageError(f'Every [[associate]] of {path} needs an exposure, as in exposure = "smoking".')
     if not isinstance(content.get("study", ""), str):
         raise UsageError(f'study in {path} must be a folder, as in study = "my-study".')
     return Pipeline(
         data=next(iter(data), None),
         clocks=each(analysis.ClockSettings, "clocks")[0],
+        associations=associations,
         ewas=ewas,
         fits=fits,
         ranking=each(analysis.RankSettings, "rank_cpgs")[0],

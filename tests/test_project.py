@@ -22,7 +22,7 @@ LAYERS = [
     *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources", "masks"),
     *SCIENCE,
     *("settings", "simulation", "formats", "results", "estimator", "model", "study", "geo"),
-    *("importing", "report", "config", "stages", "cli", "__main__"),
+    *("importing", "report", "config", "stages", "notebook", "cli", "__main__"),
 ]
 """Each may import only from those before it."""
 MODULES = {

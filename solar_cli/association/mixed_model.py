@@ -11,6 +11,7 @@ until it settles.
 
 from dataclasses import dataclass
 from math import ceil, log1p
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ MOST_MISSING = 0.5  # beyond this, the approximation for gaps has too little to 
 _FEW_SUBJECTS = 50  # from here on, lmerTest's degrees of freedom at θ = 0 do little harm
 _HIGHEST_RATIO = 2000  # an intraclass correlation of 0.9995
 _GRID_STEP = 0.15  # in log(1 + θ × the size of the largest subject)
+_FINE_GRID_STEP = 0.005  # for a few responses in double precision; it would be lost in single
 _NULL_EIGENVALUE = 1e-8
 _RIDGE = 1e-6
 _SETTLED = 0.3  # two steps of the grid; a smaller move of θ leaves the fills as good as they are
@@ -67,27 +69,29 @@ class _Fits:
 
 
 class MixedModel:
-    def __init__(self, design: Design, groups: Ints) -> None:
+    def __init__(self, design: Design, groups: Ints, *, is_precise: bool = False) -> None:
+        dtype: type[np.floating[Any]] = np.float64 if is_precise else np.float32
+        self._step = _FINE_GRID_STEP if is_precise else _GRID_STEP
         between, self._eigenvalues = subject_directions(design, groups)
         self._design, sizes = design, np.bincount(groups)
         self._outcome_between = between.T @ design.direction
         outcome_within = design.direction - between @ self._outcome_between
         self._outcome_within = float(outcome_within @ outcome_within)
-        self._columns = with_padding_row(np.column_stack([design.basis, between, outcome_within])).astype(np.float32)
+        self._columns = with_padding_row(np.column_stack([design.basis, between, outcome_within])).astype(dtype)
         self._between = slice(design.basis.shape[1], -1)
         self._groups, self._sizes = groups, sizes
 
         # One point lies just under zero, so that the optimum has a neighbour on each side even at the boundary.
         self._largest = int(sizes.max())
-        self._grid = _GRID_STEP * np.arange(-1, ceil(log1p(self._largest * _HIGHEST_RATIO) / _GRID_STEP) + 1)
+        self._grid = self._step * np.arange(-1, ceil(log1p(self._largest * _HIGHEST_RATIO) / self._step) + 1)
         ratios = np.expm1(self._grid) / self._largest
         shrinkage = self._shrinkage(ratios).T
         self._information = self._outcome_within + self._outcome_between**2 @ shrinkage
         self._log_determinant = np.log(self._information) - np.log(shrinkage).sum(axis=0)
-        self._square_weights = shrinkage.astype(np.float32)
-        self._cross_weights = (self._outcome_between[:, None] * shrinkage).astype(np.float32)
+        self._square_weights = shrinkage.astype(dtype)
+        self._cross_weights = (self._outcome_between[:, None] * shrinkage).astype(dtype)
         self._through_zero_ratio = self._uncertainty_at_zero() if len(sizes) < _FEW_SUBJECTS else 0.0
-        self._outcome_between = self._outcome_between.astype(np.float32)
+        self._outcome_between = self._outcome_between.astype(dtype)
         self._determinant_by_size = np.log1p(np.arange(self._largest + 1)[:, None] * ratios)
 
     def _uncertainty_at_zero(self) -> float:
@@ -148,7 +152,7 @@ class MixedModel:
         through_ratio = (residual_trend - information_trend) ** 2 / optimum.curvature
         through_ratio[optimum.place <= 0] = self._through_zero_ratio
         return _Fits(
-            ratio=np.expm1(_GRID_STEP * optimum.place) / self._largest,
+            ratio=np.expm1(self._step * optimum.place) / self._largest,
             slope=optimum.read(slopes)[0],
             variance=np.exp(log_residual) * through_sigma,
             information=np.exp(log_information),

@@ -1,18 +1,27 @@
-"""The main chain: clocks, fit, rank-cpgs, enrich, ewas and report."""
+"""The commands for CpGs: fit, rank-cpgs, enrich, ewas and report."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from solar_cli.cli.common import FitOption, SchedulerOption, SeedOption, StudyOption, run_stage, settings_from
+from solar_cli.cli.common import (
+    Adjust,
+    FitOption,
+    Reference,
+    SchedulerOption,
+    SeedOption,
+    StudyOption,
+    SubjectOption,
+    run_stage,
+    settings_from,
+)
 from solar_cli.cli.terminal import Terminal
 from solar_cli.errors import UsageError
 from solar_cli.methods.parameters import RankRule, Solver
 from solar_cli.methods.registry import METHODS
 from solar_cli.settings import analysis
 from solar_cli.settings.analysis import (
-    ClockSettings,
     EnrichSettings,
     EwasSettings,
     FitSettings,
@@ -23,45 +32,14 @@ from solar_cli.speech import default_study
 
 _RANK, _SOLVER, _LIST = "Rank", "Solver", "A list of CpGs, with no study"
 
-Adjust = Annotated[
-    list[str] | None,
-    Option(metavar="COLUMNS", help="Sample columns, or age, sex, slide, position, cells. COLUMN:spline for a curve."),
-]
 Outcome = Annotated[
     str | None, Option(metavar="NAME", help="A clock (meaning its residual), or a numeric or two-level sample column.")
-]
-Reference = Annotated[
-    str | None, Option(metavar="LEVEL", help="Of a two-level outcome. Default: the controls, or the first by name.")
 ]
 Exclude = Annotated[
     list[str] | None,
     Option(metavar="A,B", help="Leave out sex (X and Y), clock (its CpGs), masked (unreliable probes), or a file's."),
 ]
 Name = Annotated[str | None, Option("--name", metavar="NAME", help="The result's name. Default: the outcome.")]
-
-
-def clocks(
-    clocks: Annotated[
-        list[str] | None,
-        Option(metavar="A,B", help="horvath, hannum, phenoage (the default three), skinblood, pedbe; or all."),
-    ] = None,
-    missing_cpgs: Annotated[
-        analysis.MissingCpgs, Option(help="Drop a clock's absent CpGs, as the paper did, or use reference medians.")
-    ] = ClockSettings.missing_cpgs,
-    age_model: Annotated[
-        analysis.AgeModel, Option(help="A straight line in age, as in the paper; a mean for each age; or a curve.")
-    ] = ClockSettings.age_model,
-    adjust: Adjust = None,
-    cells: Annotated[
-        str | None, Option(metavar="blood|FILE", help="Also estimate cell fractions, from this reference.")
-    ] = None,
-    study: StudyOption = None,
-) -> None:
-    """Compute DNAm ages and their residuals on age."""
-    settings = settings_from(ClockSettings, locals())
-    from solar_cli.stages.clocks import compute_clocks
-
-    run_stage(study, compute_clocks, settings)
 
 
 def fit(
@@ -110,9 +88,7 @@ def ewas(
     adjust: Adjust = None,
     exclude: Exclude = None,
     reference: Reference = None,
-    group: Annotated[
-        str | None, Option(metavar="COLUMN|none", help="The subject. Default: a column that looks like one.")
-    ] = None,
+    group: SubjectOption = None,
     factors: Annotated[
         str, Option(metavar="auto|N", help="How many hidden factors; 0 for the plain test alone.")
     ] = "auto",

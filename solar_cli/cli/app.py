@@ -14,6 +14,7 @@ from typer.core import TyperCommand, TyperGroup
 from solar_cli import __version__
 from solar_cli.cli import analysis_commands as analysis
 from solar_cli.cli import checking_commands as checking
+from solar_cli.cli import clock_commands as clocks
 from solar_cli.cli import data_commands as data
 from solar_cli.cli import workflow_commands as workflow
 from solar_cli.cli.terminal import emit
@@ -24,11 +25,12 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "From data to a report": (
         data.fetch,
         data.import_,
-        analysis.clocks,
+        clocks.clocks,
         analysis.fit,
         analysis.rank_cpgs,
         analysis.enrich,
         analysis.ewas,
+        clocks.associate,
         analysis.report,
     ),
     "Testing a fit": (checking.validate, checking.bootstrap, checking.audit, checking.compare, checking.predict),

@@ -28,6 +28,16 @@ SeedOption = Annotated[int, Option(help="Seed of the random numbers.")]
 GroupOption = Annotated[
     str | None, Option(metavar="COLUMN", help="Keep together the samples that share this column's value.")
 ]
+SubjectOption = Annotated[
+    str | None, Option(metavar="COLUMN|none", help="The subject. Default: a column that looks like one.")
+]
+Adjust = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMNS", help="Sample columns, or age, sex, slide, position, cells. COLUMN:spline for a curve."),
+]
+Reference = Annotated[
+    str | None, Option(metavar="LEVEL", help="The level to compare with. Default: the controls, or the first by name.")
+]
 
 
 @contextmanager

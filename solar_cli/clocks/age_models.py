@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from solar_cli.arrays import Floats
+from solar_cli.samples.covariates import Covariate
 from solar_cli.samples.splines import spline_basis, spline_knots
 
 AgeModel = Literal["linear", "groups", "spline"]
@@ -32,6 +33,13 @@ def age_columns(ages: Floats, model: AgeModel) -> Floats:
     if model == "groups":
         return np.asarray(ages[:, None] == np.unique(known), float)
     return spline_basis(ages, spline_knots(known))
+
+
+def age_covariate(ages: Floats, model: str) -> Covariate:
+    """The same model of age, as one covariate."""
+    if model == "groups":
+        return Covariate.from_labels("age_years", ["" if np.isnan(age) else repr(age) for age in ages.tolist()])
+    return Covariate("age_years", ages, is_spline=model == "spline")
 
 
 def share_following_age(values: Floats, ages: Floats, covariates: Floats) -> float | None:

@@ -7,13 +7,17 @@ from scipy.optimize import nnls
 from solar_cli import resources
 from solar_cli.arrays import Floats
 
-BLOOD_REFERENCES = {"epic": "Salas et al. 2018", "450k": "Reinius et al. 2012"}
+BLOOD_REFERENCES = {
+    "blood": {"epic": "Salas et al. 2018", "450k": "Reinius et al. 2012"},
+    "blood12": {"twelve": "Salas et al. 2022"},
+}
+"""Under each name, the references to choose from by their coverage."""
 _LEAST_SHARE = 0.3
 _FEWEST_CPGS_PER_TYPE = 2
 
 
-def blood_reference(array: str) -> pd.DataFrame:
-    return pd.read_csv(resources.FOLDER / f"blood_{array}.csv", index_col=0)
+def blood_reference(key: str) -> pd.DataFrame:
+    return pd.read_csv(resources.FOLDER / f"blood_{key}.csv", index_col=0)
 
 
 def is_enough(n_found: int, reference: pd.DataFrame) -> bool:

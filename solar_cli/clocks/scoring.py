@@ -1,49 +1,159 @@
-"""DNAm age from a clock's CpGs, as R's methylclock computes it: no normalisation, and medians for missing values."""
+"""A clock's value for each sample.
 
-from dataclasses import dataclass
+Most clocks take the betas as they are, as in R's methylclock: a gap takes its CpG's median, and an absent CpG is
+dropped. The others follow their authors: epiTOC is the mean of the CpGs that are there, DunedinPACE takes quantiles of
+its background, Zhang's clock z-scores within a sample, and Horvath's can be calibrated to his gold standard.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from solar_cli.arrays import Floats
-from solar_cli.clocks.catalogue import Clock
+from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.clocks.catalogue import Clock, background_means
+from solar_cli.clocks.coverage import LEAST_COVERAGE, Coverage
+from solar_cli.clocks.lookup import Lookup
+from solar_cli.clocks.normalising import sample_means_and_sds, to_quantiles
+from solar_cli.errors import SolarError
 
-LEAST_COVERAGE = 0.8
+CALIBRATED_CLOCK = "horvath"
 _ADULT = 20
+_DAYS_OF_A_WEEK = 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    fill_absent: bool = False
+    min_coverage: float = LEAST_COVERAGE
+    gold_standard: dict[str, float] | None = None
+
+    def background(self, clock: Clock) -> dict[str, float] | None:
+        """The CpGs on which a sample is normalised for this clock, with their usual betas."""
+        if clock.takes == "quantiles":
+            return background_means(clock.name)
+        return self.gold_standard if clock.name == CALIBRATED_CLOCK else None
+
+    def cpgs_for(self, clocks: Iterable[Clock]) -> Iterator[str]:
+        for clock in clocks:
+            yield from clock.terms()
+            yield from self.background(clock) or ()
 
 
 @dataclass(frozen=True)
-class ClockResult:
-    found: int
-    total: int
-    ages: Floats | None
-    """``None`` when too few of the clock's CpGs are there."""
-    sample_coverage: Floats
-    shift: float
-    """What dropping the absent CpGs did to the mean age, in years, against filling them with reference medians."""
+class People:
+    """NaN where unknown."""
+
+    ages: Floats
+    is_female: Floats
 
 
-def to_years(clock: Clock, sums: Floats) -> Floats:
-    if not clock.is_transformed:
-        return sums
-    return np.where(sums < 0, (_ADULT + 1) * np.exp(np.minimum(sums, 0)) - 1, (_ADULT + 1) * sums + _ADULT)
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    coverage: Coverage
+    background_share: float | None = None
+    values: Floats | None = None
+    """``None`` when too few CpGs are there. NaN for a sample that lacks something else that the clock needs."""
+    thin_samples: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    shift: float = 0.0
+    """What dropping the absent CpGs did to the mean, against giving them their usual betas."""
+    n_without_usual: int = 0
+    """Absent CpGs whose usual beta is unknown."""
 
 
-def from_years(clock: Clock, years: Floats) -> Floats:
-    if not clock.is_transformed:
-        return years
-    return np.where(years < _ADULT, np.log((years + 1) / (_ADULT + 1)), (years - _ADULT) / (_ADULT + 1))
+def transformed(clock: Clock, sums: Floats) -> Floats:
+    if clock.transform == "horvath":  # logarithmic up to adulthood, and linear after
+        return np.where(sums < 0, (_ADULT + 1) * np.exp(np.minimum(sums, 0)) - 1, (_ADULT + 1) * sums + _ADULT)
+    return sums / _DAYS_OF_A_WEEK if clock.transform == "days to weeks" else sums
 
 
-def score_clock(clock: Clock, betas: Floats, *, fill_absent: bool) -> ClockResult:
-    """``betas`` has a row for each of ``clock.terms()``, all NaN for a CpG that the data lack."""
-    coefficients, reference = np.array(list(clock.terms().values())).T
-    known = ~np.isnan(betas)
-    present = known.any(axis=1)
-    found, coverage = int(present.sum()), known.mean(axis=0)
-    if found < LEAST_COVERAGE * len(betas):
-        return ClockResult(found, len(betas), None, coverage, 0.0)
-    filled = np.where(known[present], betas[present], np.nanmedian(betas[present], axis=1, keepdims=True))
-    sums = clock.intercept + coefficients[present] @ filled
-    dropped, completed = to_years(clock, sums), to_years(clock, sums + coefficients[~present] @ reference[~present])
-    ages = completed if fill_absent else dropped
-    return ClockResult(found, len(betas), ages, coverage, float(np.mean(ages - completed)))
+def untransformed(clock: Clock, values: Floats) -> Floats:
+    if clock.transform == "horvath":
+        return np.where(values < _ADULT, np.log((values + 1) / (_ADULT + 1)), (values - _ADULT) / (_ADULT + 1))
+    return values * _DAYS_OF_A_WEEK if clock.transform == "days to weeks" else values
+
+
+def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Reading:
+    coefficients, usual = np.array(list(clock.terms().values())).T
+    betas = lookup.betas(list(clock.terms()))
+    coverage = Coverage.of(coefficients, ~np.isnan(betas))
+    background = rules.background(clock)
+    background_share = float(lookup.has(list(background)).mean()) if background else None
+    has_background = background_share is None or background_share >= rules.min_coverage
+    if not (coverage.is_enough(rules.min_coverage) and has_background):
+        return Reading(coverage=coverage, background_share=background_share)
+
+    thin = coverage.thin_samples(rules.min_coverage)
+    if background:
+        normalised, lacks_background = _normalised(clock, lookup, background)
+        values = transformed(clock, clock.intercept + coefficients @ normalised)
+        return Reading(
+            coverage=coverage, background_share=background_share, values=values, thin_samples=thin | lacks_background
+        )
+
+    present = coverage.present
+    inputs = _with_gaps_filled(betas, present, usual)
+    if clock.takes == "z-scores":
+        means, sds = sample_means_and_sds(lookup.source)
+        inputs = (inputs - means) / np.where(sds > 0, sds, np.nan)
+    of_present = _intercepts(clock, people) + coefficients[present] @ inputs[present]
+    can_be_filled = ~present & ~np.isnan(usual)
+    completed = transformed(clock, of_present + coefficients[can_be_filled] @ inputs[can_be_filled])
+    dropped = transformed(clock, of_present / present.mean() if clock.takes == "mean" else of_present)
+    values = completed if rules.fill_absent else dropped
+    shifts = (values - completed)[~np.isnan(values)]
+    return Reading(
+        coverage=coverage,
+        values=values,
+        thin_samples=thin,
+        shift=float(shifts.mean()) if len(shifts) else 0.0,
+        n_without_usual=int((~present & ~can_be_filled).sum()),
+    )
+
+
+def _intercepts(clock: Clock, people: People) -> Floats | float:
+    if not clock.needs_age_and_sex:
+        return clock.intercept
+    return clock.intercept + clock.per_year_of_age * people.ages + clock.if_female * people.is_female
+
+
+def _with_gaps_filled(betas: Floats, present: Bools, usual: Floats) -> Floats:
+    gaps = np.isnan(betas)
+    fills, has_gaps = usual.copy(), present & gaps.any(axis=1)
+    fills[has_gaps] = np.nanmedian(betas[has_gaps], axis=1)
+    return np.where(gaps, fills[:, None], betas)
+
+
+def _normalised(clock: Clock, lookup: Lookup, background: dict[str, float]) -> tuple[Floats, Bools]:
+    """The clock's CpGs × samples, and which samples have too few values to be normalised well."""
+    place_of = {cpg: place for place, cpg in enumerate(background)}
+    places = np.array([place_of[cpg] for cpg in clock.terms()])
+    normalise = _normaliser(clock, np.array(list(background.values())), places)
+    columns, is_thin = [], []
+    for sample in lookup.whole_samples(background):
+        columns.append(normalise(sample.values))
+        is_thin.append(sample.share_measured < LEAST_COVERAGE)
+    return np.column_stack(columns), np.array(is_thin)
+
+
+def _normaliser(clock: Clock, target: Floats, places: Ints) -> Callable[[Floats], Floats]:
+    if clock.takes == "quantiles":
+        sorted_target = np.sort(target)
+        return lambda values: to_quantiles(values, places, sorted_target)
+    from solar_cli.clocks.gold_standard import GoldStandard, NoThreeStates  # SciPy is slow to load
+
+    try:
+        standard = GoldStandard(target)
+    except NoThreeStates:
+        raise SolarError(
+            "The gold standard has no unmethylated, half and fully methylated CpGs, as an array has. "
+            "Check that its column of betas is the right one."
+        ) from None
+
+    def calibrated(values: Floats) -> Floats:
+        try:
+            return standard.calibrated(values, places)
+        except NoThreeStates:
+            return np.full(len(places), np.nan)
+
+    return calibrated

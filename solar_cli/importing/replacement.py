@@ -42,7 +42,8 @@ def _replaced_by_names(stage: Stage, new: Store) -> Replaced | None:
 def _replaced(stage: Stage, n_samples: int, n_cpgs: int, *, is_other_cohort: bool) -> Replaced:
     study = stage.study
     files = stage.previous.settings.get("files", ()) if stage.previous else ()
-    results = [layout.CLOCKS, *(folder for parent in layout.NAMED_RESULTS for folder in study.subfolders(parent))]
+    named = (folder for parent in layout.NAMED_RESULTS for folder in study.subfolders(parent))
+    results = [layout.CLOCKS, layout.ASSOCIATIONS, *named]
     return Replaced(
         n_samples=n_samples,
         n_cpgs=n_cpgs,

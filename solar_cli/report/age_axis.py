@@ -16,15 +16,17 @@ class AgeAxis:
     years: Floats
     groups: Floats | None
     per_year: int
+    is_gestational: bool = False
+    """Then ``years`` holds weeks."""
 
     @classmethod
-    def of(cls, years: Floats) -> "AgeAxis | None":
+    def of(cls, years: Floats, *, is_gestational: bool = False) -> "AgeAxis | None":
         known = years[np.isfinite(years)]
         if len(known) < 3:
             return None
         groups = np.unique(known)
-        if len(groups) > min(_MOST_GROUPS, len(known) / 3):
-            return cls(years, None, 1)
+        if is_gestational or len(groups) > min(_MOST_GROUPS, len(known) / 3):
+            return cls(years, None, 1, is_gestational)
         in_months = (
             groups.max() < 12
             and not np.allclose(groups, groups.round())
@@ -34,6 +36,8 @@ class AgeAxis:
 
     @property
     def label(self) -> str:
+        if self.is_gestational:
+            return "Gestational age (weeks)"
         return f"Age ({'months' if self.per_year == 12 else 'years'})"
 
     @property

@@ -18,6 +18,7 @@ from solar_cli.parallel import usable_cores
 from solar_cli.report import style
 
 _DPI = 220
+_STAMP_INCHES = 0.14
 _CHARTS_PER_PROCESS = 8
 
 
@@ -44,7 +45,9 @@ def build_figure(chart: Chart, stamp: str) -> Figure:
     FigureCanvasAgg(figure)
     chart.draw(figure)
     if stamp:  # in a strip of its own, so that it stays on a figure that is copied elsewhere
-        figure.get_layout_engine().set(rect=(0, 0.04, 1, 0.96))  # type: ignore[union-attr, call-arg]
+        if engine := figure.get_layout_engine():
+            strip = _STAMP_INCHES / chart.size[1]
+            engine.set(rect=(0, strip, 1, 1 - strip))  # type: ignore[call-arg]
         figure.text(0.995, 0.005, stamp, ha="right", va="bottom", size=7.5, color=style.RED)
     return figure
 

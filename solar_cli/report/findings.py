@@ -6,9 +6,10 @@ import pandas as pd
 
 from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.checks.validation import Accuracy
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.errors import counted
+from solar_cli.clocks.catalogue import title_of
+from solar_cli.errors import counted, listing
 from solar_cli.report.results import EwasResults, FitResults, Progress, Results
+from solar_cli.results.association import AssociationResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import SHRUNK_BELOW, rounded
@@ -26,14 +27,21 @@ def study_findings(results: Results) -> Iterator[str]:
     kind = "simulated sample" if results.is_simulated else "sample"
     yield f"{counted(results.n_samples, kind)}{span}, measured at {counted(results.n_cpgs, 'CpG')}."
     tracking = [
-        f"{CLOCKS[name].title} (r = {one.correlation:.2f})"
+        f"{title_of(name)} (r = {one.correlation:.2f})"
         for name, one in clocks.items()
-        if one.correlation is not None
+        if one.correlation is not None and one.predicts in ("age", "gestational age")
     ]
     if tracking:
-        yield marked(f"Correlation of DNAm age with age: {', '.join(tracking)}.", results.clocks)
+        yield marked(f"Correlation of DNAm age with age: {listing(tracking)}.", results.clocks)
     elif clocks and not any(one.computed for one in clocks.values()):
         yield "The data have too few of any clock's CpGs to compute it."
+
+
+def association_findings(result: AssociationResult) -> Iterator[str]:
+    yield result.question()
+    yield result.verdict()
+    if result.is_by_age:
+        yield result.verdict_by_age()
 
 
 def fit_findings(fit: FitResults) -> Iterator[str]:
@@ -115,6 +123,7 @@ def all_warnings(results: Results) -> dict[str, list[str]]:
         return list(dict.fromkeys(stale + [text for step in steps for text in step.warnings]))
 
     groups = {"Data and clocks": of(results.steps)}
+    groups |= {f"Exposure “{step.result.name}”": of([step]) for step in results.associations if step.result}
     groups |= {f"EWAS “{ewas.name}”": of(ewas.steps) for ewas in results.ewas}
     groups |= {f"Fit “{fit.name}”": of(fit.steps) for fit in results.fits}
     groups["Comparisons"] = of(results.comparisons)

@@ -9,15 +9,18 @@ from solar_cli.methods.ranking import top_rows
 from solar_cli.report.cpg_charts import TOP_SHOWN
 from solar_cli.report.genome import Places, genome_points, places_of
 from solar_cli.report.results import EwasResults, FitResults, Leaders, Progress, Results, Step
+from solar_cli.results.association import AssociationResult
 from solar_cli.results.audit import AuditResult
 from solar_cli.results.bootstrap import BootstrapResult
-from solar_cli.results.clocks import CellsResult, ClocksResult
+from solar_cli.results.cells import CellsResult
+from solar_cli.results.clocks import ClocksResult
 from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.ewas import EwasResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
+from solar_cli.results.reliability import ReliabilityResult
 from solar_cli.results.validation import ValidationResult
 from solar_cli.settings import analysis
 from solar_cli.settings.data import ReadingSettings
@@ -29,7 +32,16 @@ from solar_cli.study.model_file import read_model
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_ewas import SavedEwas, every_ewas
 from solar_cli.study.saved_fit import fit_names
-from solar_cli.study.states import StageState, ewas_states, first_state, fit_states, side_states, stage_state
+from solar_cli.study.states import (
+    FIRST_ASSOCIATION,
+    StageState,
+    association_states,
+    ewas_states,
+    first_state,
+    fit_states,
+    side_states,
+    stage_state,
+)
 from solar_cli.study.store import Store
 from solar_cli.study.tables import read_table
 
@@ -149,6 +161,7 @@ def gather_results(study: Study) -> Results:
         stage_state(study, "cells", "cells", "solar clocks --cells blood"), CellsResult, analysis.ClockSettings
     )
     comparisons = side_states(study, layout.COMPARISONS)
+    first_commands = {verb: first_state(study, verb).first_command for verb in ("fit", "ewas")}
     return Results(
         title=(data.result.accession if data.result else "") or study.root.resolve().name,
         is_simulated=store.simulated,
@@ -157,10 +170,12 @@ def gather_results(study: Study) -> Results:
         data=data,
         clocks=clocks,
         cells=cells,
+        reliability=_step(stage_state(study, "reliability", "reliability"), ReliabilityResult, analysis.ClockSettings),
+        associations=[_step(one, AssociationResult, analysis.AssociateSettings) for one in association_states(study)],
         ages=pd.Series(SampleData(study, store).ages(), store.samples),
         tables=_tables(study, ".", sample_quality=data, clocks=clocks, cells=cells),
         fits=[_fit_results(study, name, places) for name in reversed(fit_names(study))],
         ewas=[_ewas_results(ewas, store) for ewas in reversed(every_ewas(study))],
-        first_commands={verb: first_state(study, verb).first_command for verb in ("fit", "ewas")},
+        first_commands=first_commands | {"associate": FIRST_ASSOCIATION},
         comparisons=[_step(state, ComparisonResult, analysis.CompareSettings) for state in comparisons],
     )

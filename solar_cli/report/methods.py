@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.catalogue import CLOCKS, title_of
+from solar_cli.clocks.scoring import CALIBRATED_CLOCK
 from solar_cli.errors import counted
 from solar_cli.report.results import EwasResults, FitResults, Progress, Results
+from solar_cli.results.association import AssociationResult
 from solar_cli.results.bootstrap import resampled_unit
 from solar_cli.results.clocks import AGE_TERMS
 from solar_cli.results.enrichment import EnrichmentResult
@@ -30,16 +32,27 @@ _REFERENCES = {
     "Phipson et al. 2016": "Bioinformatics 32:286",
     "Reinius et al. 2012": "PLoS ONE 7:e41361",
     "Salas et al. 2018": "Genome Biology 19:64",
+    "Salas et al. 2022": "doi:10.1038/s41467-021-27864-7",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
     "Triche et al. 2013": "Nucleic Acids Research 41:e90",
     "Wang et al. 2017": "Annals of Statistics 45:1863",
     "Zhou et al. 2017": "Nucleic Acids Research 45:e22",
 }
+_REFERENCES |= {clock.citation: f"doi:{clock.doi}" for clock in CLOCKS.values() if clock.citation not in _REFERENCES}
+_WHAT_CLOCKS_TAKE = {
+    "quantiles": "samples were quantile-normalised to its authors' background means, which also supplied absent CpGs",
+    "z-scores": "each sample was standardised over all its CpGs",
+    "mean": "the CpGs that were there were averaged",
+}
 _LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "gseapy": "GSEApy"}
 
 
 def references(paragraphs: Sequence[str]) -> list[str]:
-    return [f"{key}. {source}." for key, source in _REFERENCES.items() if any(key in text for text in paragraphs)]
+    return [
+        f"{key}. {source}."
+        for key, source in sorted(_REFERENCES.items(), key=lambda pair: pair[0].casefold())
+        if any(key in text for text in paragraphs)
+    ]
 
 
 def _data(results: Results) -> Iterator[str]:
@@ -61,21 +74,54 @@ def _data(results: Results) -> Iterator[str]:
         )
 
 
+def _clocks_own_rules(results: Results) -> Iterator[str]:
+    scored = results.clocks.result
+    for clock in (CLOCKS[name] for name in (scored.computed if scored else ()) if name in CLOCKS):
+        if scored and scored.gold_standard and clock.name == CALIBRATED_CLOCK:
+            yield (
+                f"For {clock.title}, each sample was calibrated to the gold standard in {scored.gold_standard} "
+                f"({clock.citation}), which also supplied absent CpGs."
+            )
+        elif clock.takes in _WHAT_CLOCKS_TAKE:
+            yield f"For {clock.title}, {_WHAT_CLOCKS_TAKE[clock.takes]}."
+
+
+def _association(result: AssociationResult) -> Iterator[str]:
+    levels = "" if result.reference is None else f" (with {result.reference} as the reference)"
+    terms = ", ".join([f"{result.exposure}{levels}", *result.baselines, *result.covariates])
+    model = "by least squares"
+    if result.subjects:
+        model = (
+            f"with a random intercept for each {result.subjects}, by REML and with Satterthwaite's degrees of freedom "
+            "(Kuznetsova et al. 2017)"
+        )
+    yield f"We regressed each clock on {terms}, {model}."
+    if result.is_by_age:
+        yield "A second model added the exposure's interaction with age."
+    yield f"The false discovery rate (Benjamini and Hochberg 1995) is over {counted(len(result.rows), 'test')}."
+
+
 def _clocks(results: Results) -> Iterator[str]:
     settings = results.clocks.settings
     if used := {name: one for name, one in results.clock_facts.items() if one.computed}:
         each = ", ".join(
-            f"{CLOCKS[name].title} ({CLOCKS[name].citation}; {one.found} of {one.total} CpGs)"
+            f"{title_of(name)} ({CLOCKS[name].citation if name in CLOCKS else 'supplied coefficients'}; "
+            f"{one.found} of {one.total} CpGs)"
             for name, one in used.items()
         )
         absent = "were dropped" if settings.missing_cpgs == "drop" else "took a reference median"
+        own_rules = list(_clocks_own_rules(results))
         yield (
-            f"DNAm age was computed without further normalisation by {each}; missing values took their CpG's median, "
-            f"and absent CpGs {absent}."
+            f"{'Unless stated otherwise, clocks' if own_rules else 'Clocks'} were computed without further "
+            f"normalisation: {each}; missing values took their CpG's median, and absent CpGs {absent}."
         )
-    if any(one.residual_sd is not None for one in used.values()):
-        terms = ", ".join(dict.fromkeys([AGE_TERMS[settings.age_model], *settings.adjust]))
-        yield f"Residuals came from least-squares regression of DNAm age on {terms}."
+        yield from own_rules
+    with_residuals = [one for one in used.values() if one.residual_sd is not None]
+    for is_gestational, age in ((False, AGE_TERMS[settings.age_model]), (True, "gestational age")):
+        if any(one.is_gestational == is_gestational for one in with_residuals):
+            terms = ", ".join(dict.fromkeys([age, *settings.adjust]))
+            whose = " of gestational clocks" if is_gestational else ""
+            yield f"Residuals{whose} came from least-squares regression on {terms}."
     if cells := results.cells.result:
         yield f"Cell fractions were estimated by constrained least squares (Houseman et al. 2012) on {cells.reference}."
 
@@ -207,3 +253,7 @@ def fit_paragraph(results: Results, fit: FitResults) -> Paragraph:
 
 def ewas_paragraph(results: Results, ewas: EwasResults) -> Paragraph:
     return paragraph(results, f"For EWAS “{ewas.name}”", _ewas(ewas), ewas.steps)
+
+
+def association_paragraph(results: Results, step: Progress, result: AssociationResult) -> Paragraph:
+    return paragraph(results, f"For exposure “{result.name}”", _association(result), [step])

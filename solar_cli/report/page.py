@@ -15,10 +15,19 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from solar_cli import __version__
 from solar_cli.report import cpg_charts, factor_charts, findings, methods, study_charts
 from solar_cli.report.charts import Chart
+from solar_cli.report.clock_charts import association_charts, clock_charts
 from solar_cli.report.ewas_charts import ewas_charts
 from solar_cli.report.published import beside_the_paper
 from solar_cli.report.results import EwasResults, FitResults, Progress, Results, Step
-from solar_cli.report.tables import Table, clock_table, cpg_table, ewas_table, term_table, validation_table
+from solar_cli.report.tables import (
+    Table,
+    association_table,
+    clock_table,
+    cpg_table,
+    ewas_table,
+    term_table,
+    validation_table,
+)
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.speech import naming_study
 
@@ -101,9 +110,19 @@ def _data_section(results: Results) -> Section:
     return Section("data", "Data", parts)
 
 
+def _exposure_section(results: Results) -> Section:
+    parts = []
+    for step in results.associations:
+        if found := step.result:
+            charts = _named(f"associate@{found.name}", association_charts(found))
+            text = " ".join([*findings.association_findings(found), _made_with(step)])
+            parts.append(Part(found.name, step, charts, association_table(found), text))
+    return Section("exposures", "Exposures", parts or [Part("", Progress(results.first_commands["associate"]), [])])
+
+
 def build_sections(results: Results) -> list[Section]:
-    clocks = Part("", results.clocks, list(study_charts.clock_charts(results)), clock_table(results))
-    sections = [_data_section(results), Section("clocks", "Clocks", [clocks])]
+    clocks = Part("", results.clocks, list(clock_charts(results)), clock_table(results))
+    sections = [_data_section(results), Section("clocks", "Clocks", [clocks]), _exposure_section(results)]
     sections += [_ewas_section(number, ewas) for number, ewas in enumerate(results.ewas, 1)]
     sections += [_fit_section(number, fit, results) for number, fit in enumerate(results.fits, 1)]
     for verb, title, found_any in (("fit", "Fit", results.fits), ("ewas", "EWAS", results.ewas)):
@@ -140,7 +159,9 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
     )
     environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", naming_study(text, root))
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
-    paragraphs = [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
+    associations = [(step, step.result) for step in results.associations if step.result]
+    paragraphs = [methods.association_paragraph(results, step, found) for step, found in associations]
+    paragraphs += [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
     paragraphs += [methods.fit_paragraph(results, fit) for fit in results.fits]
     paragraphs = paragraphs or [methods.paragraph(results, "", (), ())]
     return environment.get_template("page.html").render(
@@ -148,6 +169,10 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
         sections=sections,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         findings=findings.study_findings(results),
+        association_findings=[
+            (found.name, findings.marked(" ".join(findings.association_findings(found)), step))
+            for step, found in associations
+        ],
         ewas_findings=[(ewas.name, findings.ewas_findings(ewas)) for ewas in results.ewas],
         fit_findings=[(fit.name, findings.fit_findings(fit)) for fit in results.fits],
         warnings=findings.all_warnings(results),

@@ -12,7 +12,7 @@ from solar_cli.methods.parameters import Parameters
 from solar_cli.report.results import FitResults, Progress, Results
 from solar_cli.results.phrases import rounded
 from solar_cli.settings.analysis import BootstrapSettings, ClockSettings, EnrichSettings, ValidateSettings
-from solar_cli.study.outcomes import clock_of
+from solar_cli.study.outcomes import reserved_clock
 
 ACCESSION = "GSE254135"
 _NONE = "–"
@@ -29,7 +29,9 @@ def _is_current(step: Progress) -> bool:
 
 
 def _has_papers_clocks(results: Results) -> bool:
-    settings = replace(results.clocks.settings, clocks=ClockSettings.clocks, cells=None)
+    settings = replace(
+        results.clocks.settings, clocks=ClockSettings.clocks, cells=None, gestational_age=None, group=None
+    )
     return _is_current(results.clocks) and settings == ClockSettings()
 
 
@@ -38,7 +40,7 @@ def _papers_fit(results: Results, clock: str) -> FitResults | None:
         settings = fit.fit.settings
         # Both solvers seek the same maximiser.
         parameters = replace(settings.parameters(), solver="exact", iterations=500, stop_window=250, seed=0)
-        is_residual = clock_of(settings.outcome) == CLOCKS[clock]
+        is_residual = reserved_clock(settings.outcome) == clock
         is_whole = not (settings.adjust or settings.exclude)
         return _is_current(fit.fit) and is_residual and is_whole and parameters == Parameters()
 

@@ -7,15 +7,19 @@ import pandas as pd
 import pyarrow as pa
 
 from solar_cli.arrays import Floats
+from solar_cli.results.association import AssociationResult
 from solar_cli.results.audit import AuditResult
 from solar_cli.results.bootstrap import BootstrapResult
-from solar_cli.results.clocks import CellsResult, ClockFacts, ClocksResult
+from solar_cli.results.cells import CellsResult
+from solar_cli.results.clock_facts import ClockFacts
+from solar_cli.results.clocks import ClocksResult
 from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.ewas import EwasResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
+from solar_cli.results.reliability import ReliabilityResult
 from solar_cli.results.validation import ValidationResult
 from solar_cli.settings import analysis
 from solar_cli.settings.data import ReadingSettings
@@ -100,6 +104,8 @@ class Results:
     data: Step[ImportResult, ReadingSettings]
     clocks: Step[ClocksResult, analysis.ClockSettings]
     cells: Step[CellsResult, analysis.ClockSettings]
+    reliability: Step[ReliabilityResult, analysis.ClockSettings]
+    associations: list[Step[AssociationResult, analysis.AssociateSettings]]
     ages: pd.Series
     """In years, by sample."""
     tables: dict[str, pd.DataFrame]
@@ -107,12 +113,12 @@ class Results:
     """The latest first."""
     ewas: list[EwasResults]
     first_commands: dict[str, str]
-    """For fit and ewas, where there is none yet."""
+    """For fit, ewas and associate, where there is none yet."""
     comparisons: list[Step[ComparisonResult, analysis.CompareSettings]]
 
     @property
     def steps(self) -> list[Progress]:
-        return [self.data, self.clocks, self.cells]
+        return [self.data, self.clocks, self.cells, self.reliability]
 
     @property
     def imported(self) -> ImportResult:

@@ -1,17 +1,13 @@
-"""Figures of the samples, their quality and their clocks."""
+"""Figures of the samples, their quality and their cells."""
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from solar_cli.arrays import Floats
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.residuals import correlation
 from solar_cli.report import style
 from solar_cli.report.age_axis import AgeAxis
 from solar_cli.report.charts import Chart
@@ -78,66 +74,3 @@ def cell_charts(results: Results) -> Iterator[Chart]:
         yield Chart(
             "cell_fractions", "Cell fractions", caption, partial(_cell_fractions, table=table.drop(columns="sample_id"))
         )
-
-
-def _correlations(figure: Figure, values: dict[str, float]) -> None:
-    axes = figure.add_subplot(xlabel="Clock", ylabel="Correlation with age (Pearson's r)")
-    style.bars(axes, list(values), list(values.values()), 2)
-    axes.set_ylim(0 if min(values.values()) >= 0 else -1.15, 1.1)
-
-
-def _by_age(figure: Figure, age: AgeAxis | None, values: Floats, label: str, *, is_residual: bool) -> None:
-    if age is None:
-        figure.add_subplot(xlabel=label, ylabel="Samples").hist(values, 15, color=style.BLUE, edgecolor="white")
-        return
-    axes = figure.add_subplot(xlabel=age.label, ylabel=label)
-    age.distribution(axes, values, style.GREEN if is_residual else style.BLUE)
-    if is_residual:
-        axes.axhline(0, color=style.GREY, ls="--", lw=1)
-
-
-def _concordance(figure: Figure, x: Floats, y: Floats, titles: tuple[str, str]) -> None:
-    axes = figure.add_subplot(xlabel=f"{titles[0]} residual (years)", ylabel=f"{titles[1]} residual (years)")
-    style.points(axes, x, y)
-    style.straight_line(axes, x, y)
-    axes.set_title(f"r = {correlation(x, y):.2f}", loc="left")
-
-
-def clock_charts(results: Results) -> Iterator[Chart]:
-    table = results.tables.get("clocks")
-    if table is None:
-        return
-    age = AgeAxis.of(table["age_years"].to_numpy(float))
-    names = [name for name in CLOCKS if name in table]
-    facts = results.clock_facts
-    with_age = {CLOCKS[name].title: r for name in names if name in facts and (r := facts[name].correlation) is not None}
-    if with_age:
-        caption = "; ".join(f"{title}, r = {r:.2f}" for title, r in with_age.items()) + "."
-        yield Chart("clock_age_correlations", "Clocks against age", caption, partial(_correlations, values=with_age))
-    marks = (
-        "" if age is None else " The line is a local trend." if age.groups is None else " Black lines are group means."
-    )
-    for name in names:
-        title = CLOCKS[name].title
-        draw = partial(
-            _by_age, age=age, values=table[name].to_numpy(), label=f"{title} DNAm age (years)", is_residual=False
-        )
-        yield Chart(
-            f"dnam_age_{name}", f"{title} DNAm age", f"The mean is {table[name].mean():.1f} years.{marks}", draw
-        )
-    residuals = {
-        name: table[f"{name}_residual"].to_numpy(float)
-        for name in names
-        if f"{name}_residual" in table.dropna(axis=1, how="all")
-    }
-    for name, values in residuals.items():
-        title = CLOCKS[name].title
-        draw = partial(_by_age, age=age, values=values, label=f"{title} residual (years)", is_residual=True)
-        caption = f"DNAm age less what age predicts; SD {np.nanstd(values, ddof=1):.2f} years.{marks}"
-        yield Chart(f"residual_{name}", f"{title} residual", caption, draw)
-    for first, second in list(combinations(residuals, 2))[: max(3, len(residuals) - 1)]:
-        titles = CLOCKS[first].title, CLOCKS[second].title
-        if (r := correlation(residuals[first], residuals[second])) is not None:
-            draw = partial(_concordance, x=residuals[first], y=residuals[second], titles=titles)
-            caption = f"The two residuals correlate at r = {r:.2f}; the line is least squares."
-            yield Chart(f"concordance_{first}_{second}", f"{titles[0]} against {titles[1]}", caption, draw)

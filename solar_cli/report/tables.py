@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from solar_cli.checks.validation import find_predictor
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.scoring import LEAST_COVERAGE
+from solar_cli.clocks.catalogue import CLOCKS, title_of
 from solar_cli.methods.interface import RIS
 from solar_cli.report.results import EwasResults, FitResults, Results
+from solar_cli.results.association import AssociationResult
 
 _MOST_CPGS = 1000
 _MOST_TERMS = 500
+_MOST_ROWS_UNFOLDED = 12
 
 
 @dataclass(frozen=True)
@@ -49,23 +50,58 @@ def _table(
 
 
 def clock_table(results: Results) -> Table | None:
-    facts = results.clock_facts
-    if not facts:
+    scored = results.clocks.result
+    if scored is None or not scored.clocks:
         return None
-    data = pd.DataFrame(map(vars, facts.values())).assign(clock=[CLOCKS[name].title for name in facts])
-    skipped = f"skipped: under {LEAST_COVERAGE:.0%} of its CpGs"
-    data["state"] = ["computed" if one else skipped for one in data["computed"]]
+    repeats = results.reliability.result.clocks if results.reliability.result else {}
+    data = pd.DataFrame(map(vars, scored.clocks.values())).assign(
+        clock=list(map(title_of, scored.clocks)),
+        tissue=[CLOCKS[name].tissue if name in CLOCKS else "" for name in scored.clocks],
+        icc=[repeats[name].icc if name in repeats else None for name in scored.clocks],
+        state=["computed" if one.computed else "skipped" for one in scored.clocks.values()],
+    )
     columns = {
         "clock": ("Clock", ""),
+        "tissue": ("Trained on", ""),
         "found": ("CpGs found", "d"),
         "total": ("CpGs in clock", "d"),
-        "mean": ("Mean DNAm age (years)", ".1f"),
+        "weight": ("Weight found", ".0%"),
+        "mean": ("Mean", ".3g"),
+        "residual_sd": ("Residual SD", ".3g"),
+        "unit": ("Unit", ""),
         "correlation": ("r with age", ".2f"),
-        "residual_sd": ("Residual SD (years)", ".2f"),
+        "icc": ("ICC", ".2f"),
         "state": ("State", ""),
     }
-    note = "Negative DNAm ages are valid output, common in children and in other tissues."
-    return _table("Clocks", data, columns, note if data["negative"].any() else "")
+    remarks = list(scored.remarks())
+    if repeats:
+        remarks.insert(0, "The ICC says how well a residual repeats within a subject, from 0 to 1.")
+    return _table("Clocks", data.dropna(axis=1, how="all"), columns, " ".join(remarks))
+
+
+def association_table(result: AssociationResult) -> Table:
+    rows = (
+        vars(row.overall)
+        | {"clock": result.label(row), "unit": row.unit, "n": row.n_samples, "in_sds": row.overall.effect / row.sd}
+        | ({"change": row.by_age.effect, "change_fdr": row.by_age.fdr} if row.by_age else {})
+        for row in result.rows
+    )
+    columns = {
+        "clock": ("Clock", ""),
+        "n": ("Samples", "d"),
+        "effect": ("Effect", "+.3g"),
+        "ci_low": ("95% CI from", ".3g"),
+        "ci_high": ("to", ".3g"),
+        "unit": ("Unit", ""),
+        "in_sds": ("In SDs", "+.2g"),
+        "p_value": ("p", ".2g"),
+        "fdr": ("FDR", ".2g"),
+        "change": ("Change with age", "+.3g"),
+        "change_fdr": ("Its FDR", ".2g"),
+    }
+    note = f"From associations/{result.name}.csv."
+    is_long = len(result.rows) > _MOST_ROWS_UNFOLDED
+    return _table(f"Effects of {result.exposure}", pd.DataFrame(rows), columns, note, is_searchable=is_long)
 
 
 def cpg_table(fit: FitResults) -> Table | None:

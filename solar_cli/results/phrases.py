@@ -7,6 +7,7 @@ from solar_cli.errors import counted
 from solar_cli.samples.covariates import Covariate
 
 ADD_AGES = "Add them with `solar import --samples FILE`, or name their column with `solar import --age-column NAME`"
+ADD_GESTATION = "Name their column with --gestational-age in `solar clocks`"
 ADD_ANNOTATION = "solar import --annotation auto"
 SHRUNK_BELOW = 0.5
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.catalogue import title_of
 from solar_cli.errors import counted
 from solar_cli.results.phrases import ADD_ANNOTATION, shortened
 from solar_cli.speech import Line, Result, Table
@@ -77,7 +77,7 @@ class RankingResult(Result):
         counts = [f"{self.on_sex_chromosomes:,} lie on X or Y"] if self.has_annotation else []
         if self.clock:
             columns["in clock"] = ["yes" if one.in_clock else "" for one in self.leaders]
-            counts.append(f"{self.in_clock:,} belong to the {CLOCKS[self.clock].title} clock itself")
+            counts.append(f"{self.in_clock:,} belong to the {title_of(self.clock)} clock itself")
         if self.support:
             columns["effect"] = ["–" if one.effect is None else f"{one.effect:.3g}" for one in self.leaders]
             columns["FDR"] = ["–" if one.fdr is None else f"{one.fdr:.2g}" for one in self.leaders]

@@ -75,7 +75,7 @@ def cohort_of(rows: Ints, outcome: Outcome, covariates: Sequence[Covariate]) -> 
     return Cohort(rows, replace(outcome, values=outcome.values[rows]), [one.of(rows) for one in covariates])
 
 
-def choose_cohort(outcome: Outcome, covariates: Sequence[Covariate]) -> Cohort:
+def choose_cohort(outcome: Outcome, covariates: Sequence[Covariate], role: str = "outcome") -> Cohort:
     """The samples that have the outcome and every covariate, unless they leave nothing to analyse."""
     is_complete = np.logical_and.reduce([np.isfinite(outcome.values), *(one.known for one in covariates)])
     cohort = cohort_of(np.flatnonzero(is_complete), outcome, covariates)
@@ -89,7 +89,7 @@ def choose_cohort(outcome: Outcome, covariates: Sequence[Covariate]) -> Cohort:
     size = max(np.abs(values).max(), 1.0 if outcome.clock else 0.0)
     if np.ptp(values) <= _ROUNDING * size:
         raise SolarError(
-            f"The outcome {outcome.name} is constant ({values[0]:.6g}), so there is nothing to fit. "
+            f"The {role} {outcome.name} is constant ({values[0]:.6g}), so there is nothing to fit. "
             "Choose one that varies."
         )
     _check_covariates(cohort)

@@ -36,6 +36,10 @@ class Covariate:
         return ~np.isnan(self.values)
 
     @property
+    def is_plain_age(self) -> bool:
+        return self.name == "age_years" and self.levels is None and not self.is_spline
+
+    @property
     def term(self) -> str:
         """What a user calls it in a list of covariates."""
         if self.is_cell_fraction:

@@ -82,3 +82,11 @@ def completed_sex(stated: Sequence[str], inferred: Sequence[str]) -> list[str]:
 def sex_disagreements(stated: Sequence[str], inferred: Sequence[str]) -> list[bool]:
     meanings = _meanings(stated, inferred)
     return [bool(sex) and meanings.get(code, sex) != sex for code, sex in zip(stated, inferred, strict=True)]
+
+
+def is_female(stated: Sequence[str], inferred: Sequence[str] | None) -> Floats:
+    """1, 0 or NaN. The probes fill gaps, and tell what codes such as 1 and 2 mean."""
+    meanings = _meanings(stated, inferred) if inferred else {"F": "F", "M": "M"}
+    pairs = zip(stated, inferred or [""] * len(stated), strict=True)
+    sexes = (meanings.get(code, "") if code else seen for code, seen in pairs)
+    return np.array([{"F": 1.0, "M": 0.0}.get(sex, np.nan) for sex in sexes])

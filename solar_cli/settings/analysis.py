@@ -26,10 +26,27 @@ class ClockSettings(Settings):
     adjust: tuple[str, ...] = ()
     cells: str | None = None
     age_model: AgeModel = "linear"
+    min_coverage: float = 0.8
+    gold_standard: Path | None = None
+    gestational_age: str | None = None
+    group: str | None = None
 
     def __post_init__(self) -> None:
         self._check_choices()
+        self._shares("min_coverage")
         self._require(bool(self.clocks), "clocks", "one or more clocks")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssociateSettings(Settings):
+    exposure: str = ""
+    name: str | None = None
+    clocks: tuple[str, ...] = ()
+    """Without them, all that the study has."""
+    adjust: tuple[str, ...] = ()
+    reference: str | None = None
+    group: str | None = None
+    by_age: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

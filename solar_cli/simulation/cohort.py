@@ -8,7 +8,7 @@ import pandas as pd
 from solar_cli.arrays import Floats, Ints
 from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.cell_fractions import blood_reference
-from solar_cli.clocks.scoring import from_years
+from solar_cli.clocks.scoring import untransformed
 from solar_cli.enrichment.gene_sets import gene_ontology
 
 PLANTED_TERM = "GO:0007623"  # circadian rhythm
@@ -60,10 +60,10 @@ def _annotation(random: np.random.Generator, cpgs: list[str], planted: Ints, on_
 
 def _clock_betas(random: np.random.Generator, targets: dict[str, Floats]) -> pd.DataFrame:
     """Betas near the reference medians, moved as little as it takes for each clock to read its target."""
-    terms = {name: clock.terms() for name, clock in CLOCKS.items()}
+    terms = {name: CLOCKS[name].terms() for name in targets}
     medians = pd.Series({cpg: median for own in terms.values() for cpg, (_, median) in own.items()}).clip(0.04, 0.96)
     coefficients = np.array([[own.get(cpg, (0, 0))[0] for cpg in medians.index] for own in terms.values()])
-    sums = np.array([from_years(CLOCKS[name], targets[name]) - CLOCKS[name].intercept for name in terms])
+    sums = np.array([untransformed(CLOCKS[name], targets[name]) - CLOCKS[name].intercept for name in terms])
     room = (medians * (1 - medians)).to_numpy()
     betas = medians.to_numpy()[:, None] + 0.06 * room[:, None] * random.standard_normal((len(room), sums.shape[1]))
     moves = coefficients * room

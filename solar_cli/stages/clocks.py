@@ -1,6 +1,8 @@
 """solar clocks."""
 
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,82 +14,108 @@ from solar_cli.clocks.age_models import (
     has_age_groups,
     share_following_age,
 )
-from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
-from solar_cli.clocks.residuals import age_residuals, correlation
-from solar_cli.clocks.scoring import LEAST_COVERAGE, ClockResult, score_clock
-from solar_cli.errors import SolarError, UsageError, suggestion
-from solar_cli.results.clocks import CellsResult, ClockFacts, ClocksResult
+from solar_cli.clocks.catalogue import CLOCKS, Clock
+from solar_cli.clocks.lookup import Lookup
+from solar_cli.clocks.reliability import FEWEST_REPEATED, Reliability, reliability
+from solar_cli.clocks.residuals import FEWEST_AGES, age_residuals, correlation
+from solar_cli.clocks.scoring import People, Reading, Rules, read_clock
+from solar_cli.errors import SolarError, UsageError
+from solar_cli.formats.clock_choice import chosen_clocks, is_clock_file, rules_for, with_absolute_files
+from solar_cli.formats.csv_text import write_rows
+from solar_cli.results.clock_facts import ClockFacts
+from solar_cli.results.clocks import ClocksResult
 from solar_cli.results.phrases import ADD_AGES, describe_covariates
+from solar_cli.results.reliability import ReliabilityResult
 from solar_cli.samples.covariates import design_matrix
 from solar_cli.settings.analysis import ClockSettings
 from solar_cli.speech import Joint, Result
-from solar_cli.study import layout
+from solar_cli.study import hdf5, layout
 from solar_cli.study.folder import Study
+from solar_cli.study.gestation import gestational_weeks
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_clocks import GESTATIONAL_WEEKS, clock_column
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
+from solar_cli.study.subjects import chosen_subjects
+
+
+@dataclass(frozen=True)
+class _Baseline:
+    """What a residual is taken on."""
+
+    ages: Floats
+    others: Floats
 
 
 def compute_clocks(study: Study, settings: ClockSettings) -> Result:
-    clocks = _chosen(settings.clocks)
+    settings = replace(settings, clocks=with_absolute_files(settings.clocks))
+    clocks = chosen_clocks(settings.clocks, study.feedback.warn)
+    rules = rules_for(clocks, settings, study.feedback.warn)
+    if not any(clock.is_gestational for clock in clocks):
+        settings.refuse(("gestational_age",), "without a gestational clock, such as knight")
     with study.writing():
         store = open_store(study)
-        refuse_if_protected(study, "clocks")
-        cells = _estimate_cells(study, store, settings) if settings.cells else None
+        refuse_if_protected(study, "clocks", "reliability")
+        chosen_subjects(SampleData(study, store), settings.group)  # a wrong name stops us before anything is written
+        cells = None
+        if settings.cells:
+            from solar_cli.stages.cells import estimate_cells  # pandas and SciPy are slow to load
+
+            cells = estimate_cells(study, store, settings)
         with begin_stage(study, "clocks", settings.command("clocks"), settings) as stage:
-            result = stage.commit(_score(stage, SampleData(study, store), clocks, settings))
-    return Joint(main=result, side=cells, simulated=store.simulated) if cells else result
+            scored = stage.commit(_score(stage, SampleData(study, store), clocks, rules, settings))
+        repeats = _check_reliability(study, store, scored, settings)
+    result: Result = scored
+    for side in filter(None, (repeats, cells)):
+        result = Joint(main=result, side=side, simulated=store.simulated)
+    return result
 
 
-def _chosen(names: tuple[str, ...]) -> list[Clock]:
-    if [name.casefold() for name in names] == ["all"]:
-        return list(CLOCKS.values())
-    for name in names:
-        if find_clock(name) is None:
-            raise UsageError(
-                f"Unknown clock '{name}'.{suggestion(name, CLOCKS)} The clocks: {', '.join(CLOCKS)}; or all."
-            )
-    return list(dict.fromkeys(filter(None, map(find_clock, names))))
+def _read(data: SampleData, clocks: list[Clock], rules: Rules) -> dict[str, Reading]:
+    store = data.store
+    lookup = Lookup(store, lambda cpgs: store.rows_of(hdf5.encoded(cpgs)), rules.cpgs_for(clocks))
+    needs_sex = any(clock.needs_age_and_sex for clock in clocks)
+    people = People(data.ages(), data.is_female() if needs_sex else np.full(store.n_samples, np.nan))
+    return {clock.name: read_clock(clock, lookup, people, rules) for clock in clocks}
 
 
-def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockSettings) -> ClocksResult:
+def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, settings: ClockSettings) -> ClocksResult:
     store, ages = data.store, data.ages()
-    asked_for = data.covariates(settings.adjust, "--adjust")
-    covariates = [
-        one for one in asked_for if not (one.name == "age_years" and one.levels is None and not one.is_spline)
-    ]
     has_age = ~np.isnan(ages)
-    if covariates and not has_age.any():
+    asked_for = data.covariates(settings.adjust, "--adjust")
+    covariates = [one for one in asked_for if not one.is_plain_age]
+    is_gestational = any(clock.is_gestational for clock in clocks)
+    gestational_column, weeks = gestational_weeks(data, settings.gestational_age) if is_gestational else (None, ages)
+    if covariates and not has_age.any() and gestational_column is None:
         raise SolarError(f"--adjust changes the age residuals, and the samples have no ages. {ADD_AGES}.")
     if settings.age_model == "groups" and not has_age_groups(ages):
         raise UsageError(
             f"--age-model groups needs a few ages that many samples share, at most {MOST_AGE_GROUPS}. "
             f"These samples have {len(np.unique(ages[has_age]))}: use --age-model spline."
         )
-    design = np.hstack([age_columns(ages, settings.age_model), design_matrix(covariates, store.n_samples)])
+    adjustments = design_matrix(covariates, store.n_samples)
+    on_age = _Baseline(ages, np.hstack([age_columns(ages, settings.age_model), adjustments]))
+    on_gestation = _Baseline(weeks, adjustments)
+
+    readings = _read(data, clocks, rules)
+    stage.uses_sources([settings.gold_standard, *map(Path, filter(is_clock_file, settings.clocks))])
     stage.uses(layout.STORE, *data.used, *([layout.CELLS] if settings.cells else []))
+    columns = {"age_years": ages} | ({GESTATIONAL_WEEKS: weeks} if gestational_column else {})
+    facts = {clock.name: ClockFacts.of(clock, readings[clock.name], store.samples) for clock in clocks}
+    for clock in clocks:
+        values = readings[clock.name].values
+        if values is not None and facts[clock.name].computed:
+            baseline = on_gestation if clock.is_gestational else on_age
+            residuals = _residuals(values, baseline)
+            columns |= {clock.name: values, f"{clock.name}_residual": residuals}
+            facts[clock.name] = _with_ages(facts[clock.name], clock, values, residuals, baseline)
+    _write_by_sample(stage, layout.CLOCKS, store, {title: values.tolist() for title, values in columns.items()})
+    _write_coverage(stage, store, {name: one for name, one in readings.items() if facts[name].computed})
+    if own := [(one.name, cpg) for one in clocks if one.name not in CLOCKS for cpg in one.terms()]:
+        write_rows(stage.output(layout.OWN_CLOCKS), ("clock", "cpg"), own)
 
-    betas = store.betas_of([cpg for clock in clocks for cpg in clock.terms()])
-    by_clock = np.split(betas, np.cumsum([len(clock.terms()) for clock in clocks])[:-1])
-    columns, facts = {"age_years": ages}, {}
-    for clock, own_betas in zip(clocks, by_clock, strict=True):
-        scored = score_clock(clock, own_betas, fill_absent=settings.missing_cpgs == "reference")
-        if scored.ages is None:
-            facts[clock.name] = ClockFacts(found=scored.found, total=scored.total, computed=False)
-            continue
-        residuals = age_residuals(scored.ages, ages, design)
-        if residuals is None and design.size:
-            raise SolarError(
-                "--adjust or --age-model leaves no residual: there are as many terms as samples. Use fewer."
-            )
-        columns[clock.name] = scored.ages
-        columns[f"{clock.name}_residual"] = np.full(len(ages), np.nan) if residuals is None else residuals
-        facts[clock.name] = _clock_facts(store, scored, scored.ages, ages, residuals, design)
-    rows = zip(store.samples, *(values.tolist() for values in columns.values()), strict=True)
-    stage.write_table(layout.CLOCKS, ("sample_id", *columns), rows)
-
-    earlier = stage.previous.result(ClocksResult).clocks if stage.previous else {}
+    earlier = stage.previous.result(ClocksResult).computed if stage.previous else {}
     return ClocksResult(
         simulated=store.simulated,
         clocks=facts,
@@ -96,66 +124,76 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], settings: ClockS
         covariates=describe_covariates(covariates),
         was_told_to_adjust_for_age=len(covariates) < len(asked_for),
         n_with_age=int(has_age.sum()),
-        n_without_residual=int((~has_age | np.isnan(design).any(axis=1)).sum()),
+        n_without_residual=int((~has_age | np.isnan(on_age.others).any(axis=1)).sum()),
         mean_age=float(ages[has_age].mean()) if has_age.any() else None,
         unit_is_assumed=bool(data.age_source and data.age_source.unit_is_assumed),
-        no_longer_computed=[name for name, one in earlier.items() if one.computed and name not in facts],
+        no_longer_computed=[name for name in earlier if name not in facts],
+        min_coverage=settings.min_coverage,
+        fills_absent=rules.fill_absent,
+        gold_standard=settings.gold_standard.name if settings.gold_standard else None,
+        gestational_column=gestational_column,
+        n_cpgs=store.n_cpgs,
     )
 
 
-def _clock_facts(
-    store: Store, scored: ClockResult, dnam_ages: Floats, ages: Floats, residuals: Floats | None, design: Floats
-) -> ClockFacts:
-    has_age = ~np.isnan(ages)
-    return ClockFacts(
-        found=scored.found,
-        total=scored.total,
-        computed=True,
-        correlation=correlation(dnam_ages, ages),
-        mean=float(dnam_ages.mean()),
-        negative=int((dnam_ages < 0).sum()),
-        residual_sd=None if residuals is None else float(np.nanstd(residuals, ddof=1)),
-        share_following_age=share_following_age(dnam_ages, ages, np.column_stack([ages, design])),
-        shift=scored.shift,
-        thin_samples=[store.samples[row] for row in np.flatnonzero(scored.sample_coverage < LEAST_COVERAGE)],
-        mean_where_aged=float(dnam_ages[has_age].mean()) if has_age.any() else None,
+def _residuals(values: Floats, baseline: _Baseline) -> Floats:
+    residuals = age_residuals(values, baseline.ages, baseline.others)
+    if residuals is not None:
+        return residuals
+    if baseline.others.size and np.isfinite(values + baseline.ages).sum() >= FEWEST_AGES:
+        raise SolarError("--adjust or --age-model leaves no residual: there are as many terms as samples. Use fewer.")
+    return np.full(len(values), np.nan)
+
+
+def _with_ages(facts: ClockFacts, clock: Clock, values: Floats, residuals: Floats, baseline: _Baseline) -> ClockFacts:
+    ages, is_aged = baseline.ages, np.isfinite(baseline.ages + values)
+    if not is_aged.any():
+        return facts
+    youngest, oldest = clock.ages or (-np.inf, np.inf)
+    curved = share_following_age(values, ages, np.column_stack([ages, baseline.others]))
+    return replace(
+        facts,
+        correlation=correlation(values, ages),
+        residual_sd=None if np.isnan(residuals).all() else float(np.nanstd(residuals, ddof=1)),
+        share_following_age=None if clock.is_gestational else curved,
+        mean_where_aged=float(values[is_aged].mean()),
+        share_outside_ages=float(np.mean((ages[is_aged] < youngest) | (ages[is_aged] > oldest))),
     )
 
 
-def _estimate_cells(study: Study, store: Store, settings: ClockSettings) -> CellsResult:
-    """A stage of its own, so that the fractions outlive a later `solar clocks` without --cells."""
-    from solar_cli.clocks.cell_fractions import BLOOD_REFERENCES, blood_reference, cell_fractions, is_enough
-    from solar_cli.formats.cell_reference import read_cell_reference
+def _write_by_sample(stage: Stage, name: str, store: Store, columns: dict[str, list[Any]]) -> None:
+    stage.write_table(name, ("sample_id", *columns), zip(store.samples, *columns.values(), strict=True))
 
-    with begin_stage(study, "cells", settings.command("clocks"), {"cells": settings.cells}) as stage:
-        if settings.cells == "blood":
-            references = {f"the blood reference of {by}": blood_reference(key) for key, by in BLOOD_REFERENCES.items()}
-        else:
-            own = Path(str(settings.cells))
-            references = {own.name: read_cell_reference(own)}
-            stage.uses_sources([own])
-        stage.uses(layout.STORE)
-        betas = {title: store.betas_of(list(reference.index)) for title, reference in references.items()}
-        found = {title: int((~np.isnan(values)).any(axis=1).sum()) for title, values in betas.items()}
-        title = max(found, key=lambda title: found[title] / len(references[title]))
-        reference = references[title]
-        if not is_enough(found[title], reference):
-            raise SolarError(
-                f"The data have {found[title]} of the {len(reference)} CpGs of {title}: too few for cell fractions. "
-                "Give --cells a reference for this array."
-            )
-        fractions, misfit = cell_fractions(reference.to_numpy(), betas[title])
-        names = [f"cell_{name}" for name in reference.columns]
-        rows = ((sample, *values) for sample, values in zip(store.samples, fractions.tolist(), strict=True))
-        stage.write_table(layout.CELLS, ("sample_id", *names), rows)
-        by_type = zip(names, fractions.T, strict=True)
-        result = CellsResult(
-            simulated=store.simulated,
-            reference=title,
-            found=found[title],
-            total=len(reference),
-            misfit=float(np.nanmedian(misfit)),
-            mean_and_sd={name: (float(np.nanmean(own)), float(np.nanstd(own))) for name, own in by_type},
-            n_without_fractions=int(np.isnan(misfit).sum()),
-        )
-        return stage.commit(result)
+
+def _write_coverage(stage: Stage, store: Store, readings: dict[str, Reading]) -> None:
+    too_few = (
+        ";".join(name for name, one in readings.items() if one.thin_samples[row]) for row in range(store.n_samples)
+    )
+    columns = {"too_few_values_for": list(too_few)}
+    for name, one in readings.items():
+        columns[f"{name}_cpgs"] = one.coverage.count_by_sample.round(4).tolist()
+        columns[f"{name}_weight"] = one.coverage.weight_by_sample.round(4).tolist()
+    _write_by_sample(stage, layout.CLOCK_COVERAGE, store, columns)
+
+
+def _check_reliability(
+    study: Study, store: Store, scored: ClocksResult, settings: ClockSettings
+) -> ReliabilityResult | None:
+    """A stage of its own, so that a change to the subjects does not make the clocks stale, and every fit with them."""
+    data = SampleData(study, store)
+    subjects = chosen_subjects(data, settings.group)
+    found = {}
+    if subjects:
+        residuals = {name: clock_column(data, name, f"{name}_residual") for name in scored.computed}
+        found = {name: one for name, values in residuals.items() if (one := reliability(values, subjects.groups()))}
+        if settings.group and not found:
+            study.feedback.warn(f"No reliability: it takes {FEWEST_REPEATED} subjects with two residuals or more.")
+    if not found and study.record("reliability") is None:
+        return None
+    with begin_stage(study, "reliability", settings.command("clocks"), {"group": settings.group}) as stage:
+        stage.uses(*data.used)
+        if found:
+            header = ("clock", *(item.name for item in fields(Reliability)))
+            stage.write_table(layout.RELIABILITY, header, ((name, *astuple(one)) for name, one in found.items()))
+        column = subjects.name if subjects else None
+        return stage.commit(ReliabilityResult(simulated=store.simulated, column=column, clocks=found))

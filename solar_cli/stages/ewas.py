@@ -7,12 +7,11 @@ import pyarrow as pa
 
 from solar_cli.association.design import Design
 from solar_cli.association.ewas import Answer, Question, run_ewas
-from solar_cli.association.feasibility import FEWEST_DEGREES, redundant_covariates, why_no_mixed_model
+from solar_cli.association.feasibility import FEWEST_DEGREES, redundant_covariates
 from solar_cli.association.hidden_factors import factor_cap
 from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.checks.audit import DETERMINES, Audit, audit_factors
 from solar_cli.clocks.age_models import share_following_age
-from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.engine.cluster import computing_on
 from solar_cli.engine.memory import Footprint
 from solar_cli.errors import SolarError, UsageError
@@ -20,9 +19,8 @@ from solar_cli.formats.csv_text import write_arrow_table
 from solar_cli.results.ewas import LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.results.phrases import describe_covariates
 from solar_cli.samples.cohort import Cohort, choose_cohort
-from solar_cli.samples.columns import subject_columns
 from solar_cli.samples.two_levels import usual_reference
-from solar_cli.settings.analysis import NO_GROUP, EwasSettings
+from solar_cli.settings.analysis import EwasSettings
 from solar_cli.study import hdf5, layout
 from solar_cli.study.arrow import numbers
 from solar_cli.study.cohort_file import write_cohort
@@ -32,10 +30,12 @@ from solar_cli.study.folder import Study
 from solar_cli.study.outcomes import find_outcome
 from solar_cli.study.preparation import refuse_if_too_large
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_clocks import cpgs_of_clock
 from solar_cli.study.saved_ewas import ewas_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
+from solar_cli.study.subjects import chosen_subjects, ignored_subjects, with_subjects
 
 _COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
 
@@ -53,7 +53,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     outcome = find_outcome(data, settings.outcome, settings.reference)
     cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
     design = Design.of(cohort.outcome.values, cohort.design())
-    cohort, why_ungrouped = _with_subjects(data, cohort, design, settings.group)
+    cohort, why_ungrouped = with_subjects(cohort, design, chosen_subjects(data, settings.group))
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
@@ -103,7 +103,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         redundant_covariates=redundant_covariates(cohort),
         grouping=_grouping(cohort, answer, is_detected=settings.group is None),
         why_ungrouped=why_ungrouped,
-        ignored_subjects=_ignored_subjects(data, cohort),
+        ignored_subjects=ignored_subjects(data, cohort),
         lopsided_towards=design.lopsided_towards(),
         n_in_smaller_level=cohort.n_in_smaller_level(),
         excluded=excluded,
@@ -113,36 +113,12 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         aliases=audit.aliases,
         followed=audit.followed,
         share_following_age=_share_following_age(data, cohort),
-        clock_hits=_clock_hits(store, cohort, answer),
+        clock_hits=_clock_hits(data, cohort, answer),
         has_annotation=study.has(layout.ANNOTATION),
         leaders=_leaders(table, answer),
     )
     _write(stage, store, result, cohort, answer, table, audit)
     return result
-
-
-def _with_subjects(data: SampleData, cohort: Cohort, design: Design, group: str | None) -> tuple[Cohort, str | None]:
-    """The cohort with its groups, or why a column of subjects is not needed."""
-    if group is not None and group.casefold() == NO_GROUP:
-        return cohort, None
-    grouped = cohort.grouped_by(data.groups(group) if group else data.detected_subjects())
-    if grouped.subjects is None:
-        return cohort, None
-    try:
-        reason = why_no_mixed_model(design, grouped.groups(), grouped.subjects.name)
-    except SolarError as error:
-        raise SolarError(f"{error} If its samples are independent after all, give --group none.") from None
-    return (cohort, reason) if reason else (grouped, None)
-
-
-def _ignored_subjects(data: SampleData, cohort: Cohort) -> str | None:
-    """A column of repeated subjects for which the model does not allow."""
-    in_the_model = {cohort.outcome.name, *(one.name for one in cohort.covariates)}
-    for column in subject_columns(data.sheet):
-        subjects = data.groups(column, is_input=False)
-        if column not in in_the_model and subjects and cohort.splits(subjects):
-            return column
-    return None
 
 
 def _name_of_groups(data: SampleData, cohort: Cohort) -> str | None:
@@ -180,11 +156,11 @@ def _share_following_age(data: SampleData, cohort: Cohort) -> float | None:
     return None if share is None or share >= DETERMINES else share  # the outcome may be age itself
 
 
-def _clock_hits(store: Store, cohort: Cohort, answer: Answer) -> int:
+def _clock_hits(data: SampleData, cohort: Cohort, answer: Answer) -> int:
     if cohort.outcome.clock is None or answer.beyond_factors.n_hits == 0:
         return 0
-    hits = store.cpgs[answer.rows[answer.beyond_factors.fdr < FDR_LEVEL]]
-    return int(np.isin(hits, hdf5.encoded(list(CLOCKS[cohort.outcome.clock].terms()))).sum())
+    hits = data.store.cpgs[answer.rows[answer.beyond_factors.fdr < FDR_LEVEL]]
+    return int(np.isin(hits, hdf5.encoded(cpgs_of_clock(data.study, cohort.outcome.clock))).sum())
 
 
 def _leaders(table: pa.Table, answer: Answer) -> list[LeadingCpg]:

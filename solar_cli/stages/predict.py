@@ -17,7 +17,7 @@ from solar_cli.settings.analysis import PredictSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.model_file import SavedModel, read_model
-from solar_cli.study.outcomes import COLUMN_PREFIX, find_outcome, labels_of
+from solar_cli.study.outcomes import CLOCK_PREFIX, COLUMN_PREFIX, find_outcome, labels_of
 from solar_cli.study.own_output import check_out, copy_out
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_fit import choose_fit
@@ -124,7 +124,7 @@ def _agreement(model: SavedModel, data: SampleData, covariates: list[Covariate],
         observed = as_zero_and_one(labels_of(data, title), *about.levels) if title else None
     else:
         try:
-            outcome = find_outcome(data, about.clock or COLUMN_PREFIX + about.outcome)
+            outcome = find_outcome(data, CLOCK_PREFIX + about.clock if about.clock else COLUMN_PREFIX + about.outcome)
         except SolarError:
             return None  # the outcome need not be known here
         observed = None if outcome.levels else outcome.values  # nothing says which word was which number

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from solar_cli.arrays import Floats
 from solar_cli.association.significance import FDR_LEVEL
-from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.catalogue import FIRST_CLOCKS
 from solar_cli.methods.interface import RIS
 from solar_cli.methods.ranking import dominant_factors, top_rows
 from solar_cli.results.ranking import CLOCK_CHECK_TOP, LEADERS, RankedCpg, RankingResult, Support
@@ -15,6 +15,7 @@ from solar_cli.settings.analysis import RankSettings
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import annotation_of
 from solar_cli.study.folder import Study
+from solar_cli.study.saved_clocks import cpgs_of_clock
 from solar_cli.study.saved_ewas import SavedEwas, ewas_for
 from solar_cli.study.saved_fit import SavedFit, open_fit
 from solar_cli.study.stage import begin_stage
@@ -45,7 +46,9 @@ def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
     top = top_rows(importance, count)
     cpgs = hdf5.decoded(model.cpgs[top])
     factors, loadings = dominant_factors(model.loadings[top])
-    clocks = [[key for key, clock in CLOCKS.items() if cpg in clock.terms()] for cpg in cpgs]
+    own = model.about.clock
+    members = {name: set(cpgs_of_clock(fit.study, name)) for name in (*FIRST_CLOCKS, *filter(None, [own]))}
+    clocks = [[name for name in members if cpg in members[name]] for cpg in cpgs]
     return {
         "rank": list(range(1, len(top) + 1)),
         "cpg": cpgs,
@@ -54,8 +57,8 @@ def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
         "dominant_factor": factors.tolist(),
         "dominant_loading": _short(loadings),
         **annotation_of(fit.study.path(layout.ANNOTATION), model.rows[top]),
-        "in_clock": [model.about.clock in keys for keys in clocks],
-        "clocks": [";".join(keys) for keys in clocks],
+        "in_clock": [own in names for names in clocks],
+        "clocks": [";".join(names) for names in clocks],
     }
 
 

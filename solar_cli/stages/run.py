@@ -13,6 +13,7 @@ from solar_cli.settings.analysis import EwasSettings, FitSettings, NoSettings
 from solar_cli.settings.checks import Settings
 from solar_cli.settings.data import FetchSettings
 from solar_cli.speech import Message, Result
+from solar_cli.stages.associate import associate, association_name
 from solar_cli.stages.audit import audit
 from solar_cli.stages.bootstrap import bootstrap
 from solar_cli.stages.clocks import compute_clocks
@@ -30,7 +31,7 @@ from solar_cli.study.folder import Study
 from solar_cli.study.saved_ewas import ewas_for, ewas_name
 from solar_cli.study.saved_fit import fit_name, fit_names
 from solar_cli.study.staleness import is_current
-from solar_cli.study.states import all_states, report_state
+from solar_cli.study.states import all_states, report_state, stage_state
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def run_pipeline(study: Study, pipeline: Pipeline, *, force: bool = False, sched
             runner.run("fetch", partial(fetch, study, pipeline.data))  # it knows best what it can skip
         elif pipeline.data:
             runner.step("import", "import", pipeline.data, partial(import_data, study, pipeline.data))
-        runner.step("clocks", "clocks", pipeline.clocks, partial(compute_clocks, study, pipeline.clocks))
+        _run_clocks(runner, pipeline)
         for each in pipeline.ewas:  # first, so that the fits' rankings can show what it found
             _run_ewas(runner, pipeline, each, scheduler)
         for settings in pipeline.fits:
@@ -74,7 +75,12 @@ def run_pipeline(study: Study, pipeline: Pipeline, *, force: bool = False, sched
 
 def _checked_names(study: Study, pipeline: Pipeline) -> list[str]:
     names = [fit_name(settings) for settings in pipeline.fits]
-    for kind, own in (("fits", names), ("[[ewas]] tables", list(map(ewas_name, pipeline.ewas)))):
+    by_kind = {
+        "fits": names,
+        "[[ewas]] tables": list(map(ewas_name, pipeline.ewas)),
+        "[[associate]] tables": list(map(association_name, pipeline.associations)),
+    }
+    for kind, own in by_kind.items():
         if repeated := [name for name, count in Counter(own).items() if count > 1]:
             raise UsageError(f"Two {kind} would both be called '{repeated[0]}'. Give one of them a name.")
     known = {*names, *fit_names(study)}
@@ -82,6 +88,19 @@ def _checked_names(study: Study, pipeline: Pipeline) -> list[str]:
         if len(known) < 2 or not known.issuperset(wanted.fits):
             raise UsageError(f"[compare] needs two of the study's fits, which are: {listing(sorted(known)) or 'none'}.")
     return names
+
+
+def _run_clocks(runner: _Runner, pipeline: Pipeline) -> None:
+    study, work = runner.study, partial(compute_clocks, runner.study, pipeline.clocks)
+    if stage_state(study, "reliability", "reliability").stale:
+        runner.run("clocks", work)
+    else:
+        runner.step("clocks", "clocks", pipeline.clocks, work)
+    for settings in pipeline.associations:
+        name = association_name(settings)
+        runner.step(
+            f"{layout.ASSOCIATIONS}/{name}", f"associate ({name})", settings, partial(associate, study, settings)
+        )
 
 
 def _run_ewas(runner: _Runner, pipeline: Pipeline, settings: EwasSettings, scheduler: str | None) -> None:

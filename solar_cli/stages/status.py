@@ -28,8 +28,8 @@ def status(study: Study) -> Result:
 
 def _next_command(study: Study, states: list[StageState], report: StageState) -> str | None:
     """What is stale, then what has not run and is no mere option, then the report."""
-    optional = ["import", "bootstrap", "validate", "ewas", "enrich-ewas"]
-    if any(state.record and state.label.startswith(("fit ", "ewas ")) for state in states):
+    optional = ["import", "bootstrap", "validate", "ewas", "enrich-ewas", "associate"]
+    if any(state.record and state.label.startswith(("fit ", "ewas ", "associate ")) for state in states):
         optional += ["clocks", "fit"]
     waiting = [state for state in states if state.stale and state.command]
     waiting += [state for state in states if state.record is None and state.label.split()[0] not in optional]

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from solar_cli.arrays import Ints
-from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.catalogue import title_of
 from solar_cli.errors import SolarError, UsageError
 from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.samples.cohort import Outcome
 from solar_cli.settings.analysis import EXCLUDE_WORDS
 from solar_cli.study import hdf5, layout
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_clocks import cpgs_of_clock
 
 _FEWEST_CPGS = 3
 
@@ -49,8 +50,8 @@ def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, st
             raise UsageError(
                 f"--exclude clock needs a clock as the outcome, and {outcome.name} is not one. Leave it out."
             )
-        clock = CLOCKS[outcome.clock]
-        return data.store.rows_of(hdf5.encoded(list(clock.terms()))), f"of the {clock.title} clock"
+        cpgs = cpgs_of_clock(data.study, outcome.clock)
+        return data.store.rows_of(hdf5.encoded(cpgs)), f"of the {title_of(outcome.clock)} clock"
     if item in EXCLUDE_WORDS:
         from solar_cli.masks import MASKS, array_of, masked_probes
 

@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 
 from solar_cli.errors import SolarError, UsageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 MARKER = "study.json"
 RAW = "raw"
@@ -15,7 +15,11 @@ SAMPLE_QUALITY = "sample_quality.csv"
 POOR_PROBES = "poor_probes.txt"
 ANNOTATION = "annotation.parquet"
 CLOCKS = "clocks.csv"
+CLOCK_COVERAGE = "clock_coverage.csv"
+OWN_CLOCKS = "provenance/own_clocks.csv"
+RELIABILITY = "reliability.csv"
 CELLS = "cells.csv"
+ASSOCIATIONS = "associations"
 FITS = "fits"
 EWAS = "ewas"
 COMPARISONS = "comparisons"

@@ -3,36 +3,52 @@
 import numpy as np
 
 from solar_cli.arrays import Floats
-from solar_cli.clocks.catalogue import CLOCKS, Clock, find_clock
+from solar_cli.clocks.catalogue import FIRST_CLOCKS, find_clock, title_of
 from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
-from solar_cli.fields import find_column, is_missing, number
-from solar_cli.results.clocks import ClockFacts, ClocksResult
-from solar_cli.results.phrases import ADD_AGES
+from solar_cli.fields import find_column, is_missing, number, squashed
+from solar_cli.results.phrases import ADD_AGES, ADD_GESTATION
 from solar_cli.samples.cohort import Outcome
 from solar_cli.samples.columns import is_numeric
 from solar_cli.samples.sex import stated_sex
 from solar_cli.samples.two_levels import as_zero_and_one, levels_of, usual_reference
-from solar_cli.settings.analysis import ClockSettings
 from solar_cli.study import layout
-from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.saved_clocks import clock_column, clock_name, saved_clocks
 
-COLUMN_PREFIX = "column:"
-"""It reaches a sample column that has a clock's name."""
+COLUMN_PREFIX, CLOCK_PREFIX = "column:", "clock:"
+"""They choose between a sample column and a clock of the same name."""
 
 
-def clock_of(outcome: str) -> Clock | None:
-    return find_clock(outcome.casefold().removesuffix("_residual"))
+def _without_affixes(outcome: str) -> str:
+    return outcome.casefold().removeprefix(CLOCK_PREFIX).removesuffix("_residual")
+
+
+def reserved_clock(outcome: str) -> str | None:
+    """A clock whose name goes before a column's. Any other name, such as grimage, means a column if there is one."""
+    clock = find_clock(_without_affixes(outcome))
+    return clock.name if clock and clock.name in FIRST_CLOCKS else None
 
 
 def outcome_name(outcome: str) -> str:
     """As the name of a folder."""
-    clock = clock_of(outcome)
-    return layout.folder_name(clock.name if clock else outcome)
+    return layout.folder_name(reserved_clock(outcome) or outcome)
+
+
+def _clock_meant(data: SampleData, name: str) -> str | None:
+    clock, column = clock_name(data.study, _without_affixes(name)), find_column(list(data.sheet), name)
+    if clock and clock.endswith("_score") and squashed(_without_affixes(name)) != squashed(clock):
+        return None  # bmi alone is a column that the user expected, and no estimate of it
+    if column is None or reserved_clock(name):
+        return clock
+    if clock in saved_clocks(data.study).computed and squashed(column) == squashed(clock):
+        data.study.feedback.warn(
+            f"'{column}' is a sample column, which is used, and a clock. For the clock, give {CLOCK_PREFIX}{clock}."
+        )
+    return None
 
 
 def find_outcome(data: SampleData, name: str, reference: str | None = None) -> Outcome:
-    clock = clock_of(name)
+    clock = _clock_meant(data, name)
     outcome = _residual(data, clock) if clock else _column(data, name.removeprefix(COLUMN_PREFIX), reference)
     if reference is not None and outcome.levels is None:
         raise UsageError(f"--reference has no effect, since {outcome.name} has many values. Leave it out.")
@@ -89,42 +105,21 @@ def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome
 
 
 def _no_such_outcome(data: SampleData, name: str) -> UsageError:
-    asked = _clocks_asked_for(data.study)
-    clocks = [key for key, facts in asked.items() if facts.computed] if asked else list(CLOCKS)
+    saved = saved_clocks(data.study)
+    clocks = saved.computed if saved.clocks else FIRST_CLOCKS
     columns = (title for title, cells in data.sheet.items() if is_numeric(cells) or len(levels_of(cells)) == 2)
     valid = [*clocks, *columns]
     problem = f"Unknown outcome '{name}'.{suggestion(name, valid)}" if name else "Name an outcome with --outcome."
     return UsageError(f"{problem} Valid outcomes: {listing(valid, 40) or 'none yet'}.")
 
 
-def _clocks_asked_for(study: Study) -> dict[str, ClockFacts]:
-    record = study.record("clocks")
-    return record.result(ClocksResult).clocks if record else {}
-
-
-def _residual(data: SampleData, clock: Clock) -> Outcome:
-    command = "solar clocks" if clock.name in ClockSettings.clocks else f"solar clocks --clocks {clock.name}"
-    table = data.computed_table(layout.CLOCKS, command)
-    if clock.name not in table:
-        raise SolarError(_why_no_clock(data.study, clock))
-    column = f"{clock.name}_residual"
-    numbers = [number(cell) for cell in table.get(column, ())]
-    if None in numbers:
-        raise SolarError(f"{data.study.path(layout.CLOCKS)} has text in {column}. Run `{command}` again.")
-    values = np.array(numbers, float)
+def _residual(data: SampleData, clock: str) -> Outcome:
+    values, saved = clock_column(data, clock, f"{clock}_residual"), saved_clocks(data.study)
     if not np.isfinite(values).any():
+        if clock in saved.gestational:
+            raise SolarError(f"The {title_of(clock)} residual needs weeks of gestation. {ADD_GESTATION}.")
         raise SolarError(
-            f"The {clock.title} residual needs the ages of at least 3 samples. {ADD_AGES}; then run `solar clocks`."
+            f"The {title_of(clock)} residual needs the ages of at least 3 samples. {ADD_AGES}; then run `solar clocks`."
         )
-    data.used.append(f"{layout.CLOCKS}#{column}")
-    return Outcome(clock.name, f"{clock.title} residual (years)", values, clock.name)
-
-
-def _why_no_clock(study: Study, clock: Clock) -> str:
-    asked = _clocks_asked_for(study)
-    if facts := asked.get(clock.name):
-        return (
-            f"{clock.title} was skipped: the data have {facts.found} of its {facts.total} CpGs. "
-            "Choose another clock, or a numeric sample column such as age_years."
-        )
-    return f"{clock.title} has not been computed. Run `solar clocks --clocks {','.join([*asked, clock.name])}` first."
+    unit = saved.clocks[clock].unit if clock in saved.clocks else "years"
+    return Outcome(clock, f"{title_of(clock)} residual ({unit})", values, clock)

@@ -14,7 +14,7 @@ from solar_cli.study.transaction import is_protected
 
 def _all_records(study: Study) -> Iterator[Record]:
     nested = (folder for parent in layout.NAMED_RESULTS for folder in study.subfolders(parent))
-    for folder in (".", layout.PREDICTIONS, *nested):
+    for folder in (".", layout.PREDICTIONS, layout.ASSOCIATIONS, *nested):
         yield from study.records(folder)
 
 

@@ -45,8 +45,9 @@ class Record:
 
     @property
     def stage(self) -> str:
-        """The key's last part, but for a prediction, whose key ends in its name."""
-        return "predict" if self.key.startswith(f"{layout.PREDICTIONS}/") else PurePosixPath(self.key).name
+        """The key's last part, but for a prediction or an association, whose key ends in its name."""
+        key = PurePosixPath(self.key)
+        return {layout.PREDICTIONS: "predict", layout.ASSOCIATIONS: "associate"}.get(key.parts[0], key.name)
 
     def result(self, kind: type[Kind]) -> Kind:
         return as_typed(kind, self.findings, record_file(self.key))

@@ -17,7 +17,7 @@ from solar_cli.results.importing import AgeSource, ImportResult
 from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.samples.columns import is_measurement, subject_column
 from solar_cli.samples.covariates import Covariate
-from solar_cli.samples.sex import SEX_TITLES, completed_sex, infer_sex, stated_sex
+from solar_cli.samples.sex import SEX_TITLES, completed_sex, infer_sex, is_female, stated_sex
 from solar_cli.study import layout
 from solar_cli.study.annotation import sex_chromosomes
 from solar_cli.study.folder import Study
@@ -128,6 +128,10 @@ class SampleData:
         if not all(sexes) and self.inferred_sex:
             sexes = completed_sex(sexes, self.inferred_sex)
         return Covariate.from_labels("sex", sexes) if any(sexes) else None
+
+    def is_female(self) -> Floats:
+        stated = self.stated_sex()
+        return is_female(stated, None if set(stated) <= {"F", "M"} else self.inferred_sex)
 
     def _sentrix_part(self, part: str) -> tuple[Covariate, str | None] | None:
         """slide or position, and the sheet's column if it is one."""

@@ -12,6 +12,7 @@ from solar_cli.study.saved_fit import fit_names, names_in
 from solar_cli.study.staleness import Stale, staleness
 
 FIT_STAGES = ("fit", "audit", "rank-cpgs", "enrich", "bootstrap", "validate")
+FIRST_ASSOCIATION = "solar associate --exposure COLUMN"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ def ewas_states(study: Study, name: str) -> tuple[StageState, StageState]:
     )
 
 
+def association_states(study: Study) -> list[StageState]:
+    keys = (record.key for record in study.records(layout.ASSOCIATIONS))
+    return [stage_state(study, key, f"associate ({key.partition('/')[2]})") for key in keys]
+
+
 def side_states(study: Study, folder: str) -> list[StageState]:
     """Comparisons or predictions."""
     keys = (record.key for one in (folder, *study.subfolders(folder)) for record in study.records(one))
@@ -73,9 +79,12 @@ def all_states(study: Study) -> list[StageState]:
     if study.record("cells"):
         states.append(stage_state(study, "cells", "cells"))
     states.append(stage_state(study, "clocks", "clocks", "solar clocks"))
+    if study.record("reliability"):
+        states.append(stage_state(study, "reliability", "reliability"))
     fits = [state for fit in fit_names(study) for state in fit_states(study, fit).values()]
     ewas = [state for name in names_in(study, layout.EWAS, "ewas") for state in ewas_states(study, name)]
     states += (fits or [first_state(study, "fit")]) + (ewas or [first_state(study, "ewas")])
+    states += association_states(study) or [StageState("associate", None, None, FIRST_ASSOCIATION)]
     return states + side_states(study, layout.COMPARISONS) + side_states(study, layout.PREDICTIONS)
 
 

@@ -6,34 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from solar_cli.checks.audit import explain
-from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.cell_fractions import blood_reference, cell_fractions
-from solar_cli.clocks.scoring import score_clock
 from solar_cli.enrichment.corrected import wallenius_tail
 from solar_cli.samples.covariates import Covariate
 from solar_cli.samples.sex import infer_sex
-
-
-def test_clocks_have_their_published_sizes():
-    assert {name: len(clock.terms()) for name, clock in CLOCKS.items()} == {
-        "horvath": 353,
-        "hannum": 71,
-        "phenoage": 513,
-        "skinblood": 391,
-        "pedbe": 94,
-    }
-
-
-def test_missing_values_take_the_median_and_absent_cpgs_are_dropped_or_filled():
-    weights, medians = np.array(list(CLOCKS["hannum"].terms().values())).T
-    betas = np.random.default_rng(0).uniform(size=(71, 5))
-    expected = betas[1:].copy()
-    expected[0, 0] = np.median(betas[1, 1:])
-    betas[0], betas[1, 0] = np.nan, np.nan
-    assert_allclose(score_clock(CLOCKS["hannum"], betas, fill_absent=False).ages, weights[1:] @ expected)
-    assert_allclose(
-        score_clock(CLOCKS["hannum"], betas, fill_absent=True).ages, weights[1:] @ expected + weights[0] * medians[0]
-    )
 
 
 @pytest.mark.parametrize("array", ["epic", "450k"])

@@ -3,36 +3,10 @@
 import math
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.scoring import score_clock
 from solar_cli.enrichment.corrected import corrected_test
-
-
-@pytest.mark.parametrize(
-    ("clock", "years"),
-    [
-        ("horvath", 21 * 0.695507258 + 20),  # Horvath 2013
-        ("hannum", 0),  # Hannum et al. 2013 give no intercept
-        ("phenoage", 60.664),  # Levine et al. 2018
-        ("skinblood", 21 * math.exp(-0.447119319) - 1),  # Horvath et al. 2018
-        ("pedbe", 21 * math.exp(-2.09734933574694) - 1),  # McEwen et al. 2019
-    ],
-)
-def test_an_unmethylated_sample_reads_the_published_intercept(clock, years):
-    betas = np.zeros((len(CLOCKS[clock].terms()), 1))
-    assert score_clock(CLOCKS[clock], betas, fill_absent=False).ages[0] == pytest.approx(years, abs=1e-9)
-
-
-@pytest.mark.parametrize("years", [-0.5, 0, 5, 19.9, 20, 20.1, 45, 100])
-def test_horvaths_scale_is_logarithmic_up_to_twenty_and_linear_after(years):
-    on_his_scale = math.log(years + 1) - math.log(21) if years <= 20 else (years - 20) / 21
-    weights = np.array([weight for weight, _ in CLOCKS["horvath"].terms().values()])
-    betas = weights * (on_his_scale - 0.695507258) / (weights @ weights)
-    assert score_clock(CLOCKS["horvath"], betas[:, None], fill_absent=False).ages[0] == pytest.approx(years, abs=1e-9)
 
 
 def test_the_corrected_test_equals_its_definition_written_out():

@@ -10,6 +10,7 @@ from tests.support.running import Solar
 
 STAGES = (
     "clocks --clocks horvath",
+    "associate --exposure plate --by-age",
     "ewas --outcome horvath --adjust age:spline --exclude masked",
     "ewas --outcome sex --group none --scale m",
     "enrich --ewas sex --plain --ontology cc",

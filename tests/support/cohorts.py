@@ -1,5 +1,6 @@
 """Small simulated data."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solar_cli.clocks.catalogue import CLOCKS
+from solar_cli.clocks.scoring import Rules
 from solar_cli.enrichment.gene_sets import gene_ontology
 
 
@@ -83,3 +85,10 @@ def like_samples(n=6, p=40, seed=0):
     values = (random.uniform(0.1, 0.9, (p, 1)) + random.normal(0, 0.02, (p, n))).round(4)
     names = ["Ash", "Birch", "Cedar", "Elm", "Fir", "Oak", "Yew"][:n]
     return pd.DataFrame(values, [f"cg{row:08d}" for row in range(p)], names)
+
+
+def every_clocks_betas(n=2):
+    """All CpGs that any clock needs. Each beta follows from its CpG's name, so no library's random numbers move it."""
+    cpgs = sorted(set(Rules().cpgs_for(CLOCKS.values())))
+    values = [[zlib.crc32(f"{sample}{cpg}".encode()) / 2**32 for sample in range(n)] for cpg in cpgs]
+    return pd.DataFrame(values, cpgs, [f"S{sample}" for sample in range(n)])

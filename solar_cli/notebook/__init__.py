@@ -1,0 +1,1 @@
+"""The public functions for notebooks, which take and give data frames."""

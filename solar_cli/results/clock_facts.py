@@ -1,0 +1,163 @@
+"""What one clock read, and the warnings about how much of each clock the data hold."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solar_cli.clocks.catalogue import Clock, Predicts, title_of
+from solar_cli.clocks.scoring import Reading
+from solar_cli.errors import counted, listing
+
+_NOTABLE_SHIFT = {"years": 0.5, "weeks": 0.2}
+_NOTABLE_SHIFT_IN_SDS = 0.25
+_NAMED_ONE_BY_ONE = 3
+_MOST_LISTED = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockFacts:
+    found: int
+    total: int
+    computed: bool
+    predicts: Predicts = "age"
+    unit: str = "years"
+    weight: float | None = None
+    """The share of its absolute coefficients that the data have."""
+    background_share: float | None = None
+    """Of the CpGs that it normalises on."""
+    lacks: str | None = None
+    """What is missing besides CpGs, for some samples or for all."""
+    n_without_value: int = 0
+    correlation: float | None = None
+    """With age, or for a gestational clock with gestational age."""
+    mean: float | None = None
+    sd: float | None = None
+    negative: int = 0
+    residual_sd: float | None = None
+    share_following_age: float | None = None
+    """Of the residual, where it is notable."""
+    shift: float = 0.0
+    """What dropping the absent CpGs did to the mean."""
+    n_without_usual: int = 0
+    thin_samples: list[str] = field(default_factory=list)
+    mean_where_aged: float | None = None
+    """Over the samples whose age is known."""
+    share_outside_ages: float = 0.0
+    """Of the samples, against the ages that it was trained on."""
+
+    @classmethod
+    def of(cls, clock: Clock, reading: Reading, samples: Sequence[str]) -> "ClockFacts":
+        """All that takes no ages."""
+        known = np.empty(0) if reading.values is None else reading.values[~np.isnan(reading.values)]
+        n_without_value = 0 if reading.values is None else len(samples) - len(known)
+        lacks = "an age and a sex (F or M)" if clock.needs_age_and_sex else "betas that are spread as an array's are"
+        return cls(
+            found=int(reading.coverage.present.sum()),
+            total=len(reading.coverage.present),
+            computed=len(known) > 0,
+            predicts=clock.predicts,
+            unit=clock.unit,
+            weight=reading.coverage.weight,
+            background_share=reading.background_share,
+            lacks=lacks if n_without_value else None,
+            n_without_value=n_without_value,
+            mean=float(known.mean()) if len(known) else None,
+            sd=float(known.std()) if len(known) else None,
+            negative=int((known < 0).sum()) if clock.predicts == "age" else 0,
+            shift=reading.shift,
+            n_without_usual=reading.n_without_usual,
+            thin_samples=[samples[row] for row in np.flatnonzero(reading.thin_samples).tolist()],
+        )
+
+    @property
+    def coverage(self) -> float:
+        return self.found / self.total
+
+    @property
+    def is_gestational(self) -> bool:
+        return self.predicts == "gestational age"
+
+    @property
+    def counts(self) -> str:
+        background = "" if self.background_share is None else f" and {self.background_share:.0%} of its background"
+        return f"{self.found} of its {self.total} CpGs ({self.coverage:.1%}){background}"
+
+    @property
+    def digits(self) -> int:
+        """Decimals that suit its unit."""
+        return 1 if self.unit in _NOTABLE_SHIFT else 3
+
+    @property
+    def has_notable_shift(self) -> bool:
+        least = _NOTABLE_SHIFT.get(self.unit, _NOTABLE_SHIFT_IN_SDS * (self.sd or 0))
+        return self.computed and abs(self.shift) > least
+
+    def why_skipped(self, least: float) -> str:
+        if self.lacks:
+            return f"it needs {self.lacks} for each sample"
+        return f"the data have {self.counts}, and it needs {least:.0%}"
+
+
+Panel = Mapping[str, ClockFacts]
+
+
+def titles(names: Sequence[str] | Panel) -> str:
+    return listing(map(title_of, names), _MOST_LISTED)
+
+
+def coverage_warnings(panel: Panel, least: float, *, fills_absent: bool) -> Iterator[str]:
+    """With many clocks, each kind of warning comes once."""
+    computed = {name: one for name, one in panel.items() if one.computed}
+    yield from _skipped({name: one for name, one in panel.items() if not one.computed}, least)
+    yield from _shifted({name: one for name, one in computed.items() if one.has_notable_shift})
+    yield from _thin({name: one for name, one in computed.items() if one.thin_samples})
+    for name, one in computed.items():
+        if one.lacks:
+            yield f"No {title_of(name)} for {counted(one.n_without_value, 'sample')}: it needs {one.lacks}."
+        if one.n_without_usual and (fills_absent or not one.shift):
+            yield (
+                f"{title_of(name)} has {one.counts}, and no usual beta is known for {one.n_without_usual} of the "
+                "others. They are dropped, which moves all samples alike."
+            )
+    if light := [f"{title_of(name)} {one.weight:.0%}" for name, one in computed.items() if (one.weight or 1) < least]:
+        yield (
+            f"The absent CpGs are among the heaviest. Weight that is left: {listing(light, _MOST_LISTED)}. "
+            "Such a clock is no longer quite the published one."
+        )
+
+
+def _skipped(panel: Panel, least: float) -> Iterator[str]:
+    short = {name: one for name, one in panel.items() if not one.lacks}
+    in_one = short if len(short) > _NAMED_ONE_BY_ONE else {}
+    for name, one in panel.items():
+        if name not in in_one:
+            remedy = "Add them with `solar import --samples FILE`." if one.lacks else "--min-coverage sets the limit."
+            yield f"{title_of(name)} is skipped: {one.why_skipped(least)}. {remedy}"
+    if in_one:
+        yield (
+            f"{len(in_one)} clocks are skipped, as the data have under {least:.0%} of the CpGs that they need: "
+            f"{listing(map(title_of, in_one))}. --min-coverage sets the limit."
+        )
+
+
+def _shifted(panel: Panel) -> Iterator[str]:
+    remedy = "which residuals hardly feel. For the values themselves, use --missing-cpgs reference."
+    if len(panel) > _NAMED_ONE_BY_ONE:
+        each = (f"{title_of(name)} by {one.shift:+.{one.digits}f} {one.unit}" for name, one in panel.items())
+        yield f"Dropping absent CpGs moves {listing(each, _MOST_LISTED)}, {remedy}"
+        return
+    for name, one in panel.items():
+        yield (
+            f"{title_of(name)} has {one.counts}. Dropping the others {'raises' if one.shift > 0 else 'lowers'} it by "
+            f"about {abs(one.shift):.{one.digits}f} {one.unit}, {remedy}"
+        )
+
+
+def _thin(panel: Panel) -> Iterator[str]:
+    if samples := list(dict.fromkeys(sample for one in panel.values() for sample in one.thin_samples)):
+        yield (
+            f"Too few values in {counted(len(samples), 'sample')} ({listing(samples)}) for "
+            f"{listing(map(title_of, panel))}. The gaps took other samples' medians, which pulls the result towards "
+            "the average. clock_coverage.csv has each share. Importing with --drop-poor leaves such samples out."
+        )

@@ -1,0 +1,39 @@
+"""Which samples share a subject, for a test that must allow for it."""
+
+from solar_cli.association.design import Design
+from solar_cli.association.feasibility import why_no_mixed_model
+from solar_cli.errors import SolarError
+from solar_cli.samples.cohort import Cohort
+from solar_cli.samples.columns import subject_columns
+from solar_cli.samples.covariates import Covariate
+from solar_cli.settings.analysis import NO_GROUP
+from solar_cli.study.sample_data import SampleData
+
+
+def chosen_subjects(data: SampleData, group: str | None) -> Covariate | None:
+    """What --group names; without it, a column that looks like repeated subjects."""
+    if not group:
+        return data.detected_subjects()
+    return None if group.casefold() == NO_GROUP else data.groups(group)
+
+
+def with_subjects(cohort: Cohort, design: Design, subjects: Covariate | None) -> tuple[Cohort, str | None]:
+    """The cohort with its groups, or why a column of subjects is not needed."""
+    grouped = cohort.grouped_by(subjects)
+    if grouped.subjects is None:
+        return cohort, None
+    try:
+        reason = why_no_mixed_model(design, grouped.groups(), grouped.subjects.name)
+    except SolarError as error:
+        raise SolarError(f"{error} If its samples are independent after all, give --group none.") from None
+    return (cohort, reason) if reason else (grouped, None)
+
+
+def ignored_subjects(data: SampleData, cohort: Cohort) -> str | None:
+    """A column of repeated subjects for which the model does not allow."""
+    in_the_model = {cohort.outcome.name, *(one.name for one in cohort.covariates)}
+    for column in subject_columns(data.sheet):
+        subjects = data.groups(column, is_input=False)
+        if column not in in_the_model and subjects and cohort.splits(subjects):
+            return column
+    return None
