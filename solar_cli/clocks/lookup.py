@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.engine.blocks import CpgSource
+
+if TYPE_CHECKING:  # it loads SciPy, which the usual clocks do without
+    from solar_cli.engine.blocks import CpgSource
 
 _VALUES_AT_ONCE = 25_000_000  # 100 MB, which is one reading for 1,200 samples
 _ROWS_AT_ONCE = 1024
@@ -23,7 +26,7 @@ class WholeSample:
 
 
 class Lookup:
-    def __init__(self, source: CpgSource, rows_of: Callable[[list[str]], Ints], cpgs: Iterable[str]) -> None:
+    def __init__(self, source: "CpgSource", rows_of: Callable[[list[str]], Ints], cpgs: Iterable[str]) -> None:
         """``cpgs`` has all that will be asked for, as finding names among an array's is slow. ``rows_of`` gives -1
         for one that is absent."""
         self.source = source

@@ -4,7 +4,7 @@ import numpy as np
 
 from solar_cli.arrays import Floats, Ints
 from solar_cli.engine.blocks import CpgSource, View, read_blocks
-from solar_cli.parallel import ordered_map, usable_cores
+from solar_cli.engine.compute import Compute
 
 _ROWS_OF_A_TASK = 32_768
 
@@ -24,7 +24,7 @@ def sample_means_and_sds(source: CpgSource) -> tuple[Floats, Floats]:
         count_sum_squares = np.zeros((3, source.n_samples))
         for block in read_blocks(source, view):
             means, centred = np.nan_to_num(block.means), block.values
-            plain, weighted = np.stack([np.ones_like(means), means]) @ centred
+            plain, weighted = np.ones_like(means) @ centred, means @ centred
             count_sum_squares[0] += np.count_nonzero(~np.isnan(block.means))
             count_sum_squares[1] += plain + means.sum(dtype=float)
             count_sum_squares[2] += np.einsum("ij,ij->j", centred, centred) + 2 * weighted
@@ -32,5 +32,5 @@ def sample_means_and_sds(source: CpgSource) -> tuple[Floats, Floats]:
         return count_sum_squares
 
     shards = View.whole(source).shards(_ROWS_OF_A_TASK)
-    count, total, squares = np.sum(list(ordered_map(sums, shards, usable_cores())), axis=0)
+    count, total, squares = np.sum(list(Compute().in_threads(sums, shards)), axis=0)
     return total / count, np.sqrt((squares - total**2 / count) / (count - 1))

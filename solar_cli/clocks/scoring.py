@@ -14,7 +14,6 @@ from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.clocks.catalogue import Clock, background_means
 from solar_cli.clocks.coverage import LEAST_COVERAGE, Coverage
 from solar_cli.clocks.lookup import Lookup
-from solar_cli.clocks.normalising import sample_means_and_sds, to_quantiles
 from solar_cli.errors import SolarError
 
 CALIBRATED_CLOCK = "horvath"
@@ -94,6 +93,8 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
     present = coverage.present
     inputs = _with_gaps_filled(betas, present, usual)
     if clock.takes == "z-scores":
+        from solar_cli.clocks.normalising import sample_means_and_sds  # SciPy is slow to load
+
         means, sds = sample_means_and_sds(lookup.source)
         inputs = (inputs - means) / np.where(sds > 0, sds, np.nan)
     of_present = _intercepts(clock, people) + coefficients[present] @ inputs[present]
@@ -138,6 +139,8 @@ def _normalised(clock: Clock, lookup: Lookup, background: dict[str, float]) -> t
 
 def _normaliser(clock: Clock, target: Floats, places: Ints) -> Callable[[Floats], Floats]:
     if clock.takes == "quantiles":
+        from solar_cli.clocks.normalising import to_quantiles
+
         sorted_target = np.sort(target)
         return lambda values: to_quantiles(values, places, sorted_target)
     from solar_cli.clocks.gold_standard import GoldStandard, NoThreeStates  # SciPy is slow to load

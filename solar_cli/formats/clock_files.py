@@ -110,6 +110,8 @@ def _gives_a_term(line: str) -> bool:
 
 def _is_blank_or_data(cells: list[str]) -> bool:
     """pandas and R may title a column 0 or 1, but then leave the names without a title."""
+    if any(is_probe(cell) or _is_intercept(cell) for cell in cells):
+        return True
     return not any(cells) or (len(cells) > 1 and cells[0] != "" and any(map(looks_numeric, cells)))
 
 

@@ -31,7 +31,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_clocks import GESTATIONAL_WEEKS, clock_column, clock_name, saved_clocks
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import open_store, require
-from solar_cli.study.subjects import chosen_subjects, ignored_subjects, with_subjects
+from solar_cli.study.subjects import ignored_subjects, with_subjects
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     study = data.study
     exposure = find_exposure(data, settings.exposure, settings.reference)
     covariates = [one for one in data.covariates(settings.adjust, "--adjust") if not one.is_plain_age]
-    subjects = chosen_subjects(data, settings.group)
+    subjects = data.subjects(settings.group)
     require(study, layout.CLOCKS, "solar clocks")
     saved, record = saved_clocks(study), study.record("clocks")
 

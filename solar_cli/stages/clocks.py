@@ -37,7 +37,6 @@ from solar_cli.study.saved_clocks import GESTATIONAL_WEEKS, clock_column
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
-from solar_cli.study.subjects import chosen_subjects
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
     with study.writing():
         store = open_store(study)
         refuse_if_protected(study, "clocks", "reliability")
-        chosen_subjects(SampleData(study, store), settings.group)  # a wrong name stops us before anything is written
+        SampleData(study, store).subjects(settings.group)  # a wrong name stops us before anything is written
         cells = None
         if settings.cells:
             from solar_cli.stages.cells import estimate_cells  # pandas and SciPy are slow to load
@@ -181,7 +180,7 @@ def _check_reliability(
 ) -> ReliabilityResult | None:
     """A stage of its own, so that a change to the subjects does not make the clocks stale, and every fit with them."""
     data = SampleData(study, store)
-    subjects = chosen_subjects(data, settings.group)
+    subjects = data.subjects(settings.group)
     found = {}
     if subjects:
         residuals = {name: clock_column(data, name, f"{name}_residual") for name in scored.computed}

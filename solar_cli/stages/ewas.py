@@ -35,7 +35,7 @@ from solar_cli.study.saved_ewas import ewas_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
-from solar_cli.study.subjects import chosen_subjects, ignored_subjects, with_subjects
+from solar_cli.study.subjects import ignored_subjects, with_subjects
 
 _COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
 
@@ -53,7 +53,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     outcome = find_outcome(data, settings.outcome, settings.reference)
     cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
     design = Design.of(cohort.outcome.values, cohort.design())
-    cohort, why_ungrouped = with_subjects(cohort, design, chosen_subjects(data, settings.group))
+    cohort, why_ungrouped = with_subjects(cohort, design, data.subjects(settings.group))
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))

@@ -18,6 +18,7 @@ from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.samples.columns import is_measurement, subject_column
 from solar_cli.samples.covariates import Covariate
 from solar_cli.samples.sex import SEX_TITLES, completed_sex, infer_sex, is_female, stated_sex
+from solar_cli.settings.analysis import NO_GROUP
 from solar_cli.study import layout
 from solar_cli.study.annotation import sex_chromosomes
 from solar_cli.study.folder import Study
@@ -50,6 +51,7 @@ class SampleData:
         self.study, self.store = study, store
         self.used: list[str] = []
         """The files and columns that were read, for provenance."""
+        self._computed: dict[str, Sheet] = {}
         sheet = read_aligned(study, layout.SAMPLES, store.samples) if study.has(layout.SAMPLES) else {}
         self.sheet = {title: cells for title, cells in sheet.items() if only is None or title in only}
 
@@ -86,10 +88,13 @@ class SampleData:
 
     def computed_table(self, name: str, command: str) -> Sheet:
         """Clocks or cell fractions. Like the sample sheet, these are the user's to correct."""
-        require(self.study, name, command)
-        if self.study.is_edited(name):
-            self.study.feedback.warn(f"{name} has been saved by another program, and its values are used as they are.")
-        return read_aligned(self.study, name, self.store.samples)
+        if name not in self._computed:
+            require(self.study, name, command)
+            if self.study.is_edited(name):
+                warning = f"{name} has been saved by another program, and its values are used as they are."
+                self.study.feedback.warn(warning)
+            self._computed[name] = read_aligned(self.study, name, self.store.samples)
+        return self._computed[name]
 
     def cell_fractions(self) -> list[Covariate]:
         table = self.computed_table(layout.CELLS, "solar clocks --cells blood")
@@ -158,6 +163,12 @@ class SampleData:
         """A result that looked for them is stale when such a column appears."""
         self.used.append(layout.SUBJECT_COLUMN)
         return self.groups(self.subject_column())
+
+    def subjects(self, group: str | None) -> Covariate | None:
+        """What --group names; without it, a column that looks like repeated subjects."""
+        if not group:
+            return self.detected_subjects()
+        return None if group.casefold() == NO_GROUP else self.groups(group)
 
     def covariates(self, names: Sequence[str], flag: str) -> list[Covariate]:
         # A list is split at commas, which a column's title may also hold.

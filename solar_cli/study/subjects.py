@@ -6,15 +6,7 @@ from solar_cli.errors import SolarError
 from solar_cli.samples.cohort import Cohort
 from solar_cli.samples.columns import subject_columns
 from solar_cli.samples.covariates import Covariate
-from solar_cli.settings.analysis import NO_GROUP
 from solar_cli.study.sample_data import SampleData
-
-
-def chosen_subjects(data: SampleData, group: str | None) -> Covariate | None:
-    """What --group names; without it, a column that looks like repeated subjects."""
-    if not group:
-        return data.detected_subjects()
-    return None if group.casefold() == NO_GROUP else data.groups(group)
 
 
 def with_subjects(cohort: Cohort, design: Design, subjects: Covariate | None) -> tuple[Cohort, str | None]:
