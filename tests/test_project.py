@@ -17,7 +17,7 @@ from solar_cli.methods.solar import Solar
 from tests.support.cohorts import low_rank
 
 ROOT = Path(__file__).parent.parent
-SCIENCE = ["engine", "samples", "clocks", "enrichment", "methods", "checks", "association"]
+SCIENCE = ["engine", "samples", "clocks", "enrichment", "association", "methods", "checks"]
 LAYERS = [
     *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources", "masks"),
     *SCIENCE,

@@ -27,7 +27,7 @@ from solar_cli.feedback import Advance
 _ABOVE_THE_EDGE = 1.03  # CpGs keep unequal noise even after scaling, which lifts the edge a little
 _MOST_FACTORS = 50
 _SAMPLES_PER_FACTOR = 10  # with more factors than this allows, noise gives hits
-_LINK_CPGS = 50_000  # the link's error moves a test statistic by about √(factors / this)
+LINK_CPGS = 50_000  # the link's error moves a test statistic by about √(factors / this)
 _BISQUARE_REACH = 4.685
 _MAD_TO_SD = 1.4826
 _MOST_ROUNDS, _SETTLED = 200, 1e-4
@@ -88,16 +88,17 @@ def find_factors(
     cap = factor_cap(design, len(view.cpgs)) if count is None else count
     if cap == 0:
         return HiddenFactors(np.empty((len(outcome), 0)), 0.0)
-    gram = _residual_gram(compute_gram(scaled, view, compute, advance).matrix, design, whitening)
+    gram = compute_gram(scaled, view, compute, advance).matrix
+    gram = _residual_gram(whitening.apply(whitening.apply(gram).T), design)
     values, components = leading_eigenpairs(gram, min(cap + _SPARE_COMPONENTS, design.freedom))
     values = values[: count_non_null(values)]
-    some = replace(view, cpgs=view.cpgs[:: ceil(len(view.cpgs) / _LINK_CPGS)])
+    some = replace(view, cpgs=view.cpgs[:: ceil(len(view.cpgs) / LINK_CPGS)])
 
-    def link_of(factors: Floats) -> _Link:
+    def link_of(factors: Floats) -> Link:
         table = compute.scan(scaled, some, _SlopesAndLoadings(design, factors, whitening)).astype(float)
-        return _robust_regression(table[:, 1:], table[:, 0])
+        return robust_link(table[:, 1:], table[:, 0])
 
-    def broad_factors(size: int) -> tuple[Floats, _Link, int]:
+    def broad_factors(size: int) -> tuple[Floats, Link, int]:
         leading = components[:, : min(size, len(values))]
         link = link_of(leading)
         kept = link.measurable_directions(values[: leading.shape[1]])
@@ -113,8 +114,19 @@ def find_factors(
     return HiddenFactors(scores, strength / (1 + strength), n_left_in)
 
 
-def _residual_gram(gram: Floats, design: Design, whitening: Whitening) -> Floats:
-    gram, removed = whitening.apply(whitening.apply(gram).T), design.with_direction()
+def components_above_noise(gram: Floats, design: Design, n_cpgs: int) -> tuple[Floats, Floats]:
+    """The eigenvalues and U, from the Gram matrix of CpGs on one scale. It overwrites ``gram``."""
+    cap = factor_cap(design, n_cpgs)
+    if cap == 0:
+        return np.empty(0), np.empty((len(gram), 0))
+    gram = _residual_gram(gram, design)
+    values, components = leading_eigenpairs(gram, cap)
+    count = _count_above_the_noise(values[: count_non_null(values)], float(np.trace(gram)), design.freedom, n_cpgs)
+    return values[:count], components[:, :count]
+
+
+def _residual_gram(gram: Floats, design: Design) -> Floats:
+    removed = design.with_direction()
     gram -= removed @ (removed.T @ gram)
     gram -= (gram @ removed) @ removed.T
     return gram
@@ -145,7 +157,7 @@ class _SlopesAndLoadings:
 
 
 @dataclass(frozen=True)
-class _Link:
+class Link:
     coefficients: Floats
     """a."""
     of_all: Floats
@@ -162,7 +174,7 @@ class _Link:
         return np.asarray(kept @ np.linalg.eigh(kept.T @ (variances[:, None] * kept))[1][:, ::-1])
 
 
-def _robust_regression(loadings: Floats, slopes: Floats) -> _Link:
+def robust_link(loadings: Floats, slopes: Floats) -> Link:
     """Tukey's bisquare, from no link at all: CpGs whose slope stands far out then have no say in it."""
     link = np.zeros(loadings.shape[1])
     for _ in range(_MOST_ROUNDS):
@@ -175,4 +187,4 @@ def _robust_regression(loadings: Floats, slopes: Floats) -> _Link:
         link += step
         if np.abs(step).max(initial=0) < _SETTLED:
             break
-    return _Link(link, loadings.T @ loadings, of_inliers)
+    return Link(link, loadings.T @ loadings, of_inliers)

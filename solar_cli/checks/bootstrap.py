@@ -12,7 +12,7 @@ from solar_cli.engine.problem import Problem, has_variation
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance, no_progress
-from solar_cli.methods.interface import Method, find_method
+from solar_cli.methods.interface import FactorMethod, find_factor_method
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.solution import Solution
 
@@ -36,7 +36,7 @@ def _sample_map(problem: Problem, counts: Ints) -> SampleMap:
 
 def fit_resample(problem: Problem, groups: Ints, parameters: Parameters, seed: Sequence[int]) -> Resample:
     """Draw as many groups as there are, with replacement. A draw that leaves nothing to fit is made again."""
-    method, random = find_method(parameters.method), np.random.default_rng(seed)
+    method, random = find_factor_method(parameters.method), np.random.default_rng(seed)
     n_groups = int(groups.max()) + 1
     for _ in range(_REDRAWS):
         counts = np.bincount(random.integers(n_groups, size=n_groups), minlength=n_groups)[groups]
@@ -61,7 +61,7 @@ def fit_resamples(
 
 def top_stability(
     problem: Problem,
-    method: Method,
+    method: FactorMethod,
     resamples: Sequence[Resample],
     ranked: Ints,
     top: int,

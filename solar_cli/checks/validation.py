@@ -6,19 +6,20 @@ from math import inf, isfinite
 
 import numpy as np
 
-from solar_cli.arrays import Floats, Ints
-from solar_cli.checks.folds import k_folds
+from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.engine.compute import Compute, blas_threads
 from solar_cli.engine.gram import derive_gram
 from solar_cli.engine.problem import Problem, has_variation
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.errors import SolarError
-from solar_cli.feedback import Advance, no_progress
+from solar_cli.feedback import Advance, Feedback, no_progress
 from solar_cli.methods.baselines import BASELINES
-from solar_cli.methods.interface import Predictor, find_method
+from solar_cli.methods.interface import Predictor, SelectingMethod, find_factor_method, find_method
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.registry import METHODS
+from solar_cli.methods.selection import SHORT_SCORE, Selection
 from solar_cli.samples.covariates import Covariate, design_matrix
+from solar_cli.samples.folds import k_folds
 
 _QUICK_FOLDS = 5
 _FEWEST_TO_CORRELATE = 3
@@ -26,7 +27,11 @@ _FEWEST_TO_CENTRE = 5  # in a smaller fold, centring takes away too much of what
 
 
 def find_predictor(name: str) -> Predictor:
-    return BASELINES.get(name) or find_method(name)
+    return BASELINES.get(name) or find_factor_method(name)
+
+
+def predictor_title(name: str) -> str:
+    return "Short score" if name == SHORT_SCORE else (BASELINES.get(name) or find_method(name)).title
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,46 +94,75 @@ def held_out(
     outcomes: Floats,
     tests: Sequence[Ints],
     parameters: Parameters,
+    groups: Ints | None = None,
     *,
     refill: Compute | None,
     methods: Sequence[str] | None = None,
     advance: Advance = no_progress,
 ) -> HeldOut:
-    """With ``refill``, CpGs that have missing values or are standardised are read again for each fold."""
-    methods = methods or [*METHODS, *BASELINES]
-    parameters, predictors = parameters.for_refits(), list(map(find_predictor, methods))
-    observed = np.zeros(outcomes.shape)
-    predicted = np.zeros((*outcomes.shape, len(methods)))
+    """With ``refill``, CpGs that have missing values or are standardised are read again for each fold.
+
+    A method that selects CpGs is slow, so it takes part only if it is the one in ``parameters``. It does all of its
+    selection anew in each fold, and keeps ``groups`` together in its own inner folds.
+    """
+    methods = methods or [*(name for name, entry in METHODS.items() if entry.has_factors), *BASELINES]
+    own_method, parameters = find_method(parameters.method), parameters.for_refits()
+    selecting = own_method if isinstance(own_method, SelectingMethod) else None
+    own_names = [parameters.method, SHORT_SCORE] if selecting else []
+    on_kernel = [name for name in methods if name not in own_names]
+    names, predictors = [*own_names, *on_kernel], list(map(find_predictor, on_kernel))
+    groups = np.arange(outcomes.shape[1]) if groups is None else groups
+    observed, predicted = np.zeros(outcomes.shape), np.zeros((*outcomes.shape, len(names)))
     folds = np.zeros(outcomes.shape[1], int)
     for number, test in enumerate(tests, 1):
         folds[test] = number
-        trains = folds != number
-        samples = SampleMap(problem.covariates, np.flatnonzero(trains))
-        if samples.freedom < 2 or not has_variation(outcomes[0], samples):
-            raise SolarError(
-                f"Nothing is left to fit in the training part of fold {number}: too few samples, or an outcome that "
-                "does not vary. It takes more samples, more cases of a rare outcome, or fewer covariates."
-            )
-        gram = problem.gram
-        if refill:
-            gram = derive_gram(gram, problem.source, replace(gram.view, learn_from=trains), refill)
-        kernel = samples.kernel(gram)
+        part, samples = _training_part(problem, outcomes[0], folds != number, number, refill)
+        kernel = samples.kernel(part.gram)
         kernel.spectrum()  # on all cores, and once for all outcomes
-        with blas_threads(1):  # the products are too small to share
-            for index, outcome in enumerate(outcomes):
-                weights = np.zeros((len(samples.rows), len(methods)))
-                if has_variation(outcome, samples):
-                    centred = samples.apply(outcome)
-                    weights = np.column_stack(
-                        [one.prediction_weights(kernel, centred, parameters) for one in predictors]
-                    )
-                mean = outcome[trains].mean()
-                observed[index, test] = samples.held_out(outcome, test) + mean
-                predicted[index, test] = samples.held_out(gram.matrix @ samples.back(weights), test) + mean
-                advance(1)
+        for index, outcome in enumerate(outcomes):
+            values = np.zeros((len(outcome), len(names)))
+            if selecting and has_variation(outcome, samples):
+                own = replace(part, outcome=outcome)
+                found = selecting.select(own, samples, groups, parameters, refill or Compute(), Feedback())
+                values[:, : len(own_names)] = found.values
+            if predictors and has_variation(outcome, samples):
+                with blas_threads(1):  # the products are too small to share
+                    weights = [one.prediction_weights(kernel, samples.apply(outcome), parameters) for one in predictors]
+                    values[:, len(own_names) :] = part.gram.matrix @ samples.back(np.column_stack(weights))
+            mean = outcome[samples.rows].mean()
+            observed[index, test] = samples.held_out(outcome, test) + mean
+            predicted[index, test] = samples.held_out(values, test) + mean
+            advance(1)
     rows = np.flatnonzero(folds)
-    by_method: dict[str, Floats] = {name: predicted[:, rows, column] for column, name in enumerate(methods)}
+    by_method: dict[str, Floats] = {name: predicted[:, rows, column] for column, name in enumerate(names)}
     return HeldOut(rows, folds[rows], observed[:, rows], by_method)
+
+
+def _training_part(
+    problem: Problem, outcome: Floats, trains: Bools, number: int, refill: Compute | None
+) -> tuple[Problem, SampleMap]:
+    samples = SampleMap(problem.covariates, np.flatnonzero(trains))
+    if samples.freedom < 2 or not has_variation(outcome, samples):
+        raise SolarError(
+            f"Nothing is left to fit in the training part of fold {number}: too few samples, or an outcome that "
+            "does not vary. It takes more samples, more cases of a rare outcome, or fewer covariates."
+        )
+    if refill is None:
+        return problem, samples
+    gram = derive_gram(problem.gram, problem.source, replace(problem.gram.view, learn_from=trains), refill)
+    return replace(problem, gram=gram), samples
+
+
+def inner_held_out(problem: Problem, found: Selection, method: str) -> HeldOut:
+    """A selecting method's own folds, which cost nothing more. Fills and scales are those of all samples."""
+    n = len(problem.outcome)
+    folds, values = np.zeros(n, int), np.zeros((n, 3))
+    for place, test in enumerate(found.inner_tests):
+        folds[test] = place + 1
+        mean = np.delete(problem.outcome, test).mean()
+        values[test] = np.column_stack([found.inner_observed[place], found.inner_predicted[place]]) + mean
+    observed, whole, short = values.T[:, None]
+    return HeldOut(np.arange(n), folds, observed, {method: whole, SHORT_SCORE: short})
 
 
 def quick_check(problem: Problem, groups: Ints, parameters: Parameters) -> HeldOut:

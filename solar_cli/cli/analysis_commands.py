@@ -45,13 +45,15 @@ Name = Annotated[str | None, Option("--name", metavar="NAME", help="The result's
 def fit(
     outcome: Outcome = None,
     method: Annotated[
-        str, Option(metavar="|".join(METHODS), help="The paper's fit, or one whose factors follow the outcome.")
+        str, Option(metavar="|".join(METHODS), help="The paper's fit; factors that follow the outcome; or a predictor.")
     ] = FitSettings.method,
     adjust: Adjust = None,
     exclude: Exclude = None,
     reference: Reference = None,
     standardize: Annotated[bool, Option("--standardize", help="Scale every CpG to unit variance.")] = False,
     alpha: Annotated[float, Option(help="The outcome's weight in a guided fit.")] = FitSettings.alpha,
+    score_size: Annotated[int, Option(help="The CpGs in a sparse fit's short score.")] = FitSettings.score_size,
+    group: SubjectOption = None,
     name: Name = None,
     rank: Annotated[int | None, Option(help="Fix the number of factors.", rich_help_panel=_RANK)] = None,
     max_rank: Annotated[

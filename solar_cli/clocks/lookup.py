@@ -36,8 +36,9 @@ class Lookup:
     def _rows(self, cpgs: Sequence[str]) -> Ints:
         return np.array([self._row_of[cpg] for cpg in cpgs])
 
-    def has(self, cpgs: Sequence[str]) -> Bools:
-        return self._rows(cpgs) >= 0
+    def share_present(self, cpgs: Sequence[str]) -> float:
+        """A CpG with no value in any sample, as masked ones come, is absent."""
+        return sum(int((~np.isnan(block)).any(axis=1).sum()) for _, block in self._blocks(cpgs)) / len(cpgs)
 
     def betas(self, cpgs: Sequence[str]) -> Floats:
         """CpGs × samples. An absent CpG is a row of NaN."""

@@ -77,7 +77,7 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
     betas = lookup.betas(list(clock.terms()))
     coverage = Coverage.of(coefficients, ~np.isnan(betas))
     background = rules.background(clock)
-    background_share = float(lookup.has(list(background)).mean()) if background else None
+    background_share = lookup.share_present(list(background)) if background else None
     has_background = background_share is None or background_share >= rules.min_coverage
     if not (coverage.is_enough(rules.min_coverage) and has_background):
         return Reading(coverage=coverage, background_share=background_share)

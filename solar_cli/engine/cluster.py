@@ -68,6 +68,10 @@ class ClusterCompute(Compute):
         while futures:
             yield futures.pop(0).result()
 
+    def tasks(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        futures = [self._submit(work, item) for item in items]
+        return (future.result() for future in futures)
+
     def jobs(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         from distributed import as_completed
 

@@ -47,6 +47,16 @@ def summarise_shard(source: CpgSource, summarise: Summarise, shard: View) -> Flo
     return np.concatenate([summarise(block) for block in read_blocks(source, shard, block_bytes)])
 
 
+def weighted_sum(source: CpgSource, shard_and_weights: tuple[View, Floats]) -> tuple[int, Floats]:
+    """How many CpGs the shard has, and X times their weights."""
+    shard, weights = shard_and_weights
+    total, done = np.zeros((weights.shape[1], len(shard.samples))), 0
+    for block in read_blocks(source, shard):
+        total += np.ascontiguousarray(weights[done : done + len(block.cpgs)].T, source.dtype) @ block.values
+        done += len(block.cpgs)
+    return done, total.T
+
+
 class Compute:
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or usable_cores()
@@ -86,6 +96,21 @@ class Compute:
             done += len(part)
             advance(len(part))
         return table
+
+    def weighted_sums(self, source: CpgSource, view: View, weights: Floats, advance: Advance = no_progress) -> Floats:
+        """X times ``weights``, which has a row for each of the view's CpGs."""
+        parts = (weights[start : start + SHARD_CPGS] for start in range(0, len(weights), SHARD_CPGS))
+        total = np.zeros((len(view.samples), weights.shape[1]))
+        for count, part in self.tasks(
+            partial(weighted_sum, source), list(zip(view.shards(SHARD_CPGS), parts, strict=True))
+        ):
+            total += part
+            advance(count)
+        return total
+
+    def tasks(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Small tasks of one core each, in order."""
+        return self.in_threads(work, items)
 
     def jobs(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Whole jobs, in any order. Here each has all the cores in turn."""

@@ -9,10 +9,10 @@ from typing import Any, get_args
 
 from solar_cli.clocks.catalogue import Clock, Predicts, Terms, Transform, find_clock
 from solar_cli.errors import SolarError, listing
-from solar_cli.fields import find_column, looks_numeric, number, squashed
+from solar_cli.fields import find_column, is_missing, looks_numeric, number, squashed
 from solar_cli.formats import limits
 from solar_cli.formats.kinds import kind_of
-from solar_cli.formats.probes import are_probes, is_probe, plain_name_list
+from solar_cli.formats.probes import is_probe, plain_name_list
 from solar_cli.formats.sheets import Sheet, choose_delimiter, sheet_from_lines
 from solar_cli.formats.splitting import split_line
 from solar_cli.formats.tables import ARROW_TABLES
@@ -21,12 +21,13 @@ from solar_cli.formats.workbook import SheetChoice
 
 Warn = Callable[[str], None]
 
-_COEFFICIENT_TITLES = ("coefficient", "coefficients", "CoefficientTraining", "coef", "coefs", "coeff", "weight")
-_VAGUER_TITLES = ("weights", "estimate", "effect", "effect size", "beta", "s0", "s1")
+# From the surest title to the vaguest. Horvath's table also has a CoefficientTrainingShrunk.
+_COEFFICIENT_TITLES = ("coefficients?(training)?", ".*(coef|weight).*", "estimate|effect(size)?|beta|s[01]")
+_PLACE_TITLE = re.compile(r"chr(om|omosome)?|pos(ition)?|mapinfo|start|end|rank|(genome)?build")
 _USUAL_BETA_TITLES = ("mean_beta", "median_beta", "reference_median")
-_GOLD_TITLES = ("goldstandard2", "goldstandard", "gold")
+_GOLD_TITLES = ("goldstandard2", ".*gold.*")
 _INTERCEPTS = {"intercept", "xintercept", "constant", "const"}  # R's make.names turns (Intercept) into X.Intercept.
-_STATEMENT = re.compile(r'"?#\s*(unit|predicts|transform)\s*[:=]\s*(.*?)["\s,;]*', re.I)
+_STATEMENT = re.compile(r'"?#\s*(unit|predict|transform)\w*\s*[:=]\s*(.*?)["\s,;]*', re.I)
 _CHOICES = {"predicts": get_args(Predicts), "transform": get_args(Transform)}
 _USUAL_UNITS = {"age": "years", "gestational age": "weeks", "pace": "years per year", "score": "points"}
 _OUR_COLUMNS = re.compile(r"all|sample_id|age_years|gestational_weeks|.*_residual")
@@ -42,10 +43,10 @@ def own_clock_name(path: Path) -> str:
 
 def read_own_clock(path: Path, warn: Warn) -> Clock:
     sheet, remarks = _read(path, warn)
-    names = _take_names(sheet)
+    names = _take_names(path, sheet)
     usual_title = find_column(list(sheet), *_USUAL_BETA_TITLES)
     usual = _betas(path, names, sheet.pop(usual_title), may_be_blank=True) if usual_title else [nan] * len(names)
-    title = _column_of_numbers(path, sheet, _COEFFICIENT_TITLES, _VAGUER_TITLES)
+    title = _column_of_numbers(path, sheet, _COEFFICIENT_TITLES, "coefficient", warn)
     rows = dict(zip(names, zip(_numbers(path, names, sheet[title]), usual, strict=True), strict=True))
     intercepts = [rows.pop(name)[0] for name in names if _is_intercept(name)]
     if len(intercepts) > 1:
@@ -60,8 +61,10 @@ def read_own_clock(path: Path, warn: Warn) -> Clock:
 def read_gold_standard(path: Path, needed: list[str], warn: Warn) -> dict[str, float]:
     """``needed`` are the CpGs of the clock that it is for."""
     sheet, _ = _read(path, warn)
-    names = _take_names(sheet)
-    betas = _betas(path, names, sheet[_column_of_numbers(path, sheet, _GOLD_TITLES)], may_be_blank=False)
+    names = _take_names(path, sheet)
+    betas = _betas(
+        path, names, sheet[_column_of_numbers(path, sheet, _GOLD_TITLES, "goldstandard2", warn)], may_be_blank=False
+    )
     standard = dict(zip(plain_name_list(names), betas, strict=True))
     n_lacking = sum(cpg not in standard for cpg in needed)
     if n_lacking or len(standard) < _FEWEST_GOLD_CPGS:
@@ -88,7 +91,11 @@ def _read(path: Path, warn: Warn) -> tuple[Sheet, list[str]]:
 
 
 def _under_full_header(lines: list[str]) -> list[str]:
-    """With a title for each column, so that no row of numbers is taken for the header."""
+    """With a title for each column, so that no row of numbers is taken for the header.
+
+    The rows begin at the first CpG or intercept, or at any rows of numbers just above it. The line before them is the
+    header, if there is one: `,s1` becomes `column_1,s1`, and a caption gives way to `column_1,column_2`.
+    """
     start = next((place for place, line in enumerate(lines) if _gives_a_term(line)), None)
     if start is None:
         return lines
@@ -110,31 +117,43 @@ def _gives_a_term(line: str) -> bool:
 
 def _is_blank_or_data(cells: list[str]) -> bool:
     """pandas and R may title a column 0 or 1, but then leave the names without a title."""
-    if any(is_probe(cell) or _is_intercept(cell) for cell in cells):
+    if any(map(is_probe, cells)) or any(map(_is_intercept, cells[:1])):
         return True
     return not any(cells) or (len(cells) > 1 and cells[0] != "" and any(map(looks_numeric, cells)))
 
 
-def _take_names(sheet: Sheet) -> list[str]:
-    return sheet.pop(max(sheet, key=lambda title: sum(map(is_probe, sheet[title]))))
+def _take_names(path: Path, sheet: Sheet) -> list[str]:
+    names = sheet.pop(max(sheet, key=lambda title: sum(map(is_probe, sheet[title]))))
+    if not any(map(is_probe, names)):
+        raise SolarError(f"{path} has no column of CpG names, such as cg00000029. Give it a row for each CpG.")
+    return names
 
 
-def _column_of_numbers(path: Path, sheet: Sheet, titles: tuple[str, ...], vaguer: tuple[str, ...] = ()) -> str:
-    """The only one with a telling title, or else the only one."""
-    for spellings in (titles, vaguer):
-        titled = [title for title in sheet if squashed(title) in map(squashed, spellings)]
-        if len(titled) == 1:
-            return titled[0]
-        if titled:
-            break
-    numeric = [title for title, cells in sheet.items() if 2 * sum(map(looks_numeric, cells)) > len(cells)]
-    fractional = [title for title in numeric if not all(cell.isdecimal() for cell in sheet[title] if cell)]
-    for candidates in (numeric, fractional):  # whole numbers are row numbers, chromosomes and positions
-        if len(candidates) == 1:
-            return candidates[0]
+def _column_of_numbers(path: Path, sheet: Sheet, patterns: tuple[str, ...], best_title: str, warn: Warn) -> str:
+    """The only one, or the only one with a telling title."""
+    numeric = [title for title, cells in sheet.items() if _holds_figures(title, cells)]
     if not numeric:
         raise SolarError(f"{path} needs a column of CpG names and a column of numbers, with a row for each CpG.")
-    raise SolarError(f"{path} has several columns of numbers: {listing(numeric)}. Title the right one '{titles[0]}'.")
+    for pattern in (*patterns, ".*"):
+        titled = [title for title in numeric if re.fullmatch(pattern, squashed(title))]
+        if len(titled) > 1:
+            raise SolarError(f"{path} has several columns of numbers: {listing(titled)}. Title one '{best_title}'.")
+        if titled:
+            break
+    if len(numeric) > 1 and pattern != patterns[0]:
+        warn(
+            f"{path.name} has several columns of numbers, and '{titled[0]}' is used. If not, title one '{best_title}'."
+        )
+    return titled[0]
+
+
+def _holds_figures(title: str, cells: list[str]) -> bool:
+    """Row numbers and places in the genome are none."""
+    counts_rows = any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
+    is_untitled = title.startswith("column_") or squashed(title) in ("n", "no", "x", "row", "index")
+    if (counts_rows and is_untitled) or _PLACE_TITLE.fullmatch(squashed(title)):
+        return False
+    return 2 * sum(map(looks_numeric, cells)) >= max(sum(not is_missing(cell) for cell in cells), 1)
 
 
 def _numbers(path: Path, names: list[str], cells: list[str]) -> list[float]:
@@ -161,7 +180,7 @@ def _cpg_terms(path: Path, rows: Terms) -> Terms:
     names = list(rows)
     if not names:
         raise SolarError(f"{path} gives no CpG a coefficient other than zero. Check that it is the right file.")
-    if others := [name or "a row with no name" for name in names if not is_probe(name)] if are_probes(names) else []:
+    if others := [name or "a row with no name" for name in names if not is_probe(name)]:
         raise SolarError(
             f"{path} has terms that are no CpGs: {listing(others)}. A clock takes CpGs and an intercept alone: "
             "correct those rows, or delete them."
@@ -176,6 +195,8 @@ def _cpg_terms(path: Path, rows: Terms) -> Terms:
 def _statements(path: Path, remarks: list[str]) -> dict[str, Any]:
     """Lines such as ``# predicts: age``."""
     stated = {found[1].casefold(): found[2] for line in remarks if (found := _STATEMENT.fullmatch(line))}
+    if "predict" in stated:
+        stated["predicts"] = stated.pop("predict")
     for key in stated.keys() & _CHOICES:
         stated[key] = stated[key].casefold()
         if stated[key] not in _CHOICES[key]:

@@ -15,39 +15,15 @@ from solar_cli.engine.kernel import Kernel
 from solar_cli.engine.problem import Problem
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.feedback import Advance
-from solar_cli.methods.interface import Method, ResampleScorer, Score
+from solar_cli.methods.interface import FactorMethod, ResampleScorer, Score
 from solar_cli.methods.loadings import CpgWeights, scan_cpgs
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.rank_rules import choose_rank
+from solar_cli.methods.ridge import ridge_weights
 from solar_cli.methods.solution import Solution, canonical_factors
 
-_GRID = np.linspace(-1, 1, 41)
 _SUBTRACTION_ERROR = 1e-5  # of float32 sums of squares, as a share of the total
 _CONSTANT_BELOW_SD = 1e-7
-
-
-def ridge_penalty(eigenvalues: Floats, coordinates: Floats) -> float:
-    """The a that maximises the likelihood of coordinates ~ N(0, scale × (λ + a)), with the scale profiled out."""
-    centre, reach = float(np.log(eigenvalues.mean())), 12.0
-    squares = np.square(coordinates) + np.finfo(float).tiny
-    for _ in range(4):  # the likelihood can have two modes, so start from a grid and not from a local search
-        candidates = centre + reach * _GRID
-        variances = eigenvalues + np.exp(candidates)[:, None]
-        deviance = np.log((squares / variances).sum(axis=1)) + np.log(variances).mean(axis=1)
-        centre, reach = float(candidates[deviance.argmin()]), reach / 20
-    return float(np.exp(centre))
-
-
-def _smoothed_outcome(kernel: Kernel, outcome: Floats) -> Floats:
-    """t."""
-    values, vectors = kernel.spectrum()
-    coordinates = vectors.T @ outcome
-    # With fewer CpGs than samples, what no CpG can reach is pure noise, and tells its level.
-    spare = max(kernel.freedom - kernel.n_cpgs, 0)
-    unreached = max(float(outcome @ outcome - coordinates @ coordinates), 0)
-    noise = np.full(spare, sqrt(unreached / max(spare, 1)))
-    penalty = ridge_penalty(np.append(values, np.zeros(spare)), np.append(coordinates, noise))
-    return np.asarray(vectors @ (values / (values + penalty) * coordinates))
 
 
 @dataclass(frozen=True)
@@ -95,11 +71,12 @@ class _ManyScorers:
         return values  # the score does not grow with a CpG's variance, so no CpG can be ruled out cheaply
 
 
-class Guided(Method):
+class Guided(FactorMethod):
     title = "Guided"
     score = Score("guided_score", "Guided score", "their absolute coefficient over their residual standard deviation")
     follows_outcome = True
     needs_whole_spectrum = True
+    gram_copies = 1
     extra_factors = 1
 
     def solve(self, kernel: Kernel, outcome: Floats, parameters: Parameters) -> Solution:
@@ -107,7 +84,8 @@ class Guided(Method):
         choice, _ = choose_rank(kernel, outcome, parameters)
         rank = min(parameters.rank or choice.rank + self.extra_factors, len(values))
         weight = sqrt(parameters.alpha * kernel.trace / ((1 - parameters.alpha) * float(outcome @ outcome)))
-        _, basis = kernel.leading_with(weight * _smoothed_outcome(kernel, outcome), rank)
+        smoothed = kernel.matrix @ ridge_weights(kernel, outcome)
+        _, basis = kernel.leading_with(weight * smoothed, rank)
         scores, variances = canonical_factors(kernel, basis, outcome)
         lengths, effects = np.sqrt(variances), scores.T @ outcome
         return Solution(

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Protocol
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.kernel import Kernel
 from solar_cli.engine.problem import Problem
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.errors import SolarError
-from solar_cli.feedback import Advance
+from solar_cli.feedback import Advance, Feedback
 from solar_cli.methods.loadings import CpgWeights
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.registry import METHODS
+from solar_cli.methods.selection import Selection
 from solar_cli.methods.solution import Solution
 
 
@@ -52,11 +53,45 @@ class Predictor(ABC):
         """ŵ = X_new Xᵀ times this."""
 
 
-class Method(Predictor):
+class Method(ABC):
+    """A ``FactorMethod`` or a ``SelectingMethod``."""
+
+    title: str
     score: Score = RIS
     follows_outcome = False
     """Whether it can reproduce any outcome in its own samples. Only held-out figures then mean anything."""
     needs_whole_spectrum = False
+    gram_copies = 0
+    """How many it holds at once, for the memory estimate."""
+
+    @abstractmethod
+    def description(self, parameters: Parameters) -> str:
+        """For a methods paragraph: it completes "We modelled the outcome by"."""
+
+
+class SelectingMethod(Method):
+    """It chooses among the CpGs, and so must read them for every fit and fold."""
+
+    follows_outcome = True
+    needs_whole_spectrum = True
+    gram_copies = 4
+
+    @abstractmethod
+    def select(
+        self,
+        problem: Problem,
+        samples: SampleMap,
+        groups: Ints,
+        parameters: Parameters,
+        compute: Compute,
+        feedback: Feedback,
+    ) -> Selection:
+        """It learns from ``samples`` alone, and scores all of the problem's. ``groups`` has all of them."""
+
+
+class FactorMethod(Method, Predictor):
+    """It finds a few factors from the Gram matrix alone, so that folds and resamples cost little."""
+
     extra_factors = 0
     """How many it adds to the rank that the rule chose."""
 
@@ -73,10 +108,6 @@ class Method(Predictor):
     @abstractmethod
     def resample_scorer(self, problem: Problem, fits: Sequence[tuple[SampleMap, Solution]]) -> ResampleScorer: ...
 
-    @abstractmethod
-    def description(self, parameters: Parameters) -> str:
-        """For a methods paragraph: it completes "We modelled the outcome by"."""
-
     def shrinkage(self, outcome_variance: float) -> float:
         """The share of their least-squares size that the predictions keep."""
         return 1.0
@@ -90,4 +121,10 @@ def find_method(name: str) -> Method:
     if name not in METHODS:
         raise SolarError(f"This solar has no method '{name}'. A later release made that fit: upgrade solar.")
     method: Method = import_module(METHODS[name].module).METHOD
+    return method
+
+
+def find_factor_method(name: str) -> FactorMethod:
+    method = find_method(name)
+    assert isinstance(method, FactorMethod)
     return method

@@ -18,6 +18,7 @@ class Parameters:
     iterations: int = 500
     stop_window: int = 250
     alpha: float = 0.5
+    score_size: int = 300
     standardize: bool = False
     seed: int = 0
 

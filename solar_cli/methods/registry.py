@@ -9,10 +9,13 @@ class Entry:
     """It has a ``METHOD``."""
     own_parameters: tuple[str, ...] = ()
     """Those that mean nothing to the other methods."""
+    has_factors: bool = True
+    """Otherwise it selects CpGs, always standardises them, and has no use for a rank."""
 
 
 METHODS = {
     "solar": Entry("solar_cli.methods.solar", own_parameters=("solver",)),
     "guided": Entry("solar_cli.methods.guided", own_parameters=("alpha",)),
+    "sparse": Entry("solar_cli.methods.sparse.fitting", own_parameters=("score_size",), has_factors=False),
 }
 DEFAULT_METHOD = "solar"

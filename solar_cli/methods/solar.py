@@ -13,7 +13,7 @@ from solar_cli.engine.sample_map import SampleMap
 from solar_cli.feedback import Advance
 from solar_cli.methods.annealer import anneal
 from solar_cli.methods.importance_bound import ImportanceScorer
-from solar_cli.methods.interface import Method, ResampleScorer
+from solar_cli.methods.interface import FactorMethod, ResampleScorer
 from solar_cli.methods.loadings import CpgWeights, recall_or_scan
 from solar_cli.methods.objective import EFFECT_PRIOR, STRENGTH_PRIOR, effect_shrinkage
 from solar_cli.methods.parameters import Parameters
@@ -21,7 +21,7 @@ from solar_cli.methods.rank_rules import choose_rank
 from solar_cli.methods.solution import Solution, canonical_factors
 
 
-class Solar(Method):
+class Solar(FactorMethod):
     title = "SOLAR"
 
     def solve(self, kernel: Kernel, outcome: Floats, parameters: Parameters) -> Solution:

@@ -23,8 +23,9 @@ from solar_cli.results.clocks import part_of_an_array
 from solar_cli.samples.sex import is_female, stated_sex
 from solar_cli.settings.analysis import ClockSettings, MissingCpgs
 
+_OLDEST = 125
 _SLACK = 0.1  # normalised betas may overshoot a little
-_COMMAND_LINE_ADVICE = re.compile(r" (Add them with|clock_coverage\.csv).*")
+_COMMAND_LINE_ADVICE = re.compile(r" (Add both with|clock_coverage\.csv).*")
 
 
 def score_clocks(
@@ -60,7 +61,8 @@ def score_clocks(
     for clock in chosen:
         reading = read_clock(clock, lookup, people, rules)
         facts[clock.name] = ClockFacts.of(clock, reading, list(map(str, source.samples)))
-        columns[clock.name] = unknown if reading.values is None else reading.values
+        has_values = reading.coverage.count_by_sample > 0  # `solar import` leaves out a sample that has none
+        columns[clock.name] = unknown if reading.values is None else np.where(has_values, reading.values, np.nan)
         if ages is not None and not clock.is_gestational:
             residuals = age_residuals(columns[clock.name], people.ages)
             columns[f"{clock.name}_residual"] = unknown if residuals is None else residuals
@@ -89,6 +91,8 @@ def _people(samples: pd.Index, ages: Any, sex: Any) -> People:
         years = given.astype("Float64").to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise SolarError(f"ages must be numbers, in years ({error}).") from None
+    if (np.abs(years) > _OLDEST).any():
+        raise SolarError(f"ages has {np.nanmax(np.abs(years)):g}, which is no age in years. Convert them to years.")
     labels = ["" if pd.isna(one) else str(one).strip() for one in _by_sample(samples, sex, "sex")]
     stated = stated_sex("sex", labels)
     if unclear := sorted(set(stated) - {"F", "M", ""}):

@@ -101,8 +101,11 @@ class StudyTables:
         """Without a name, the latest."""
         name = _chosen(name, self.fit_names, "fit")
         model = read_model(self._current(layout.in_fit(name, layout.MODEL), "solar fit"))
-        factors = {f"loading_{place + 1}": column for place, column in enumerate(model.loadings.T)}
-        columns = {"importance": model.importance(), **factors}
+        columns = {"importance": model.importance(), "weight": model.projection @ model.effects}
+        if model.probabilities is None:
+            columns |= {f"loading_{place + 1}": column for place, column in enumerate(model.loadings.T)}
+        else:
+            columns["probability"] = model.probabilities
         cpgs = pd.DataFrame(columns, pd.Index(hdf5.decoded(model.cpgs), name="cpg"))
         record = self._study.record(layout.in_fit(name, "fit"))
         return FitTables(

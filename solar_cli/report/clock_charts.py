@@ -60,7 +60,7 @@ def _every_clock(figure: Figure, table: pd.DataFrame, facts: dict[str, ClockFact
     """Placed by hand, since solving a layout for so many panels takes seconds."""
     figure.set_layout_engine(None)
     height = figure.get_figheight()
-    margins = {"left": 0.06, "right": 0.99, "top": 1 - 0.25 / height, "bottom": 0.55 / height}
+    margins = {"left": 0.06, "right": 0.98, "top": 1 - 0.25 / height, "bottom": 0.55 / height}
     grid = figure.add_gridspec(ceil(len(facts) / _PANELS_IN_A_ROW), _PANELS_IN_A_ROW, wspace=0.5, hspace=0.7, **margins)
     for place, (name, one) in enumerate(facts.items()):
         axes, ages = figure.add_subplot(grid[place]), _ages_for(table, one)
@@ -71,7 +71,7 @@ def _every_clock(figure: Figure, table: pd.DataFrame, facts: dict[str, ClockFact
             axes.plot(ages, table[name], "o", ms=2, mew=0, alpha=0.5, color=style.BLUE, rasterized=True)
             style.straight_line(axes, ages, table[name].to_numpy(float))
             labels = "Gestation (weeks)" if one.is_gestational else "Age (years)", one.unit
-        axes.set_title(_title(name), size=9, loc="left", pad=3)
+        axes.set_title(_title(name), size=8, loc="left", pad=3)
         for axis, label in zip((axes.xaxis, axes.yaxis), labels, strict=True):
             axis.set_major_locator(MaxNLocator(3))
             axis.set_label_text(shortened(label, 18), size=7.5)
@@ -162,7 +162,7 @@ def _forest(figure: Figure, rows: list[tuple[str, str, float, Estimate]], label:
         axes.plot(one.effect / sd, place, "o", ms=5, color=colour, mfc=colour if one.passes else "white")
     axes.set_yticks(range(len(rows)), [shortened(title, 36) for title, *_ in rows])
     figures = axes.secondary_yaxis("right")
-    texts = [f"{one.effect:+.3g} {shortened(unit, 18)} ({one.interval})" for _, unit, _, one in rows]
+    texts = [f"{one.effect:+.3g} {shortened(unit, 26)} ({one.interval})" for _, unit, _, one in rows]
     figures.set_yticks(range(len(rows)), texts)
     figures.spines[:].set_visible(False)
     for side in (axes, figures):
@@ -171,12 +171,14 @@ def _forest(figure: Figure, rows: list[tuple[str, str, float, Estimate]], label:
 
 def association_charts(result: AssociationResult) -> Iterator[Chart]:
     caption = "Lines are 95% confidence intervals. Filled points pass FDR 0.05."
+    if result.is_by_age and any(row.is_gestational for row in result.rows):
+        caption += " For a gestational clock, a change is per week."
     exposure = shortened(result.exposure, 30)
     effects = [(result.label(row), row.unit, row.sd, row.overall) for row in result.rows]
-    changes = [(result.label(row), row.unit, row.sd, row.by_age) for row in result.rows if row.by_age]
+    changes = [(result.label(row), row.unit_by_age, row.sd, row.by_age) for row in result.rows if row.by_age]
     for name, rows, title in (
         ("forest", effects, "Effect"),
-        ("forest_by_age", changes, "Change with age in the effect"),
+        ("forest_by_age", changes, "Yearly change in the effect"),
     ):
         if rows:
             draw = partial(_forest, rows=rows, label=f"{title} of {exposure} (SDs of the clock's residual)")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from solar_cli.arrays import Floats
-from solar_cli.checks.validation import find_predictor
+from solar_cli.checks.validation import predictor_title
 from solar_cli.report import style
 from solar_cli.report.charts import Chart
 from solar_cli.report.genome import manhattan, unplaced_note
@@ -163,8 +163,8 @@ def _held_out(figure: Figure, methods: dict[str, TestedAccuracy]) -> None:
         (0.2, r2, "R²", style.ORANGE),
     ):
         drawn = axes.bar(places + shift, np.maximum(values, -1), 0.4, color=colour, label=label)
-        axes.bar_label(drawn, [f"{value:.2f}" for value in values], padding=2, fontsize=8.5)
-    axes.set_xticks(places, [find_predictor(name).title for name in methods])
+        axes.bar_label(drawn, [f"{value:.2f}" for value in values], padding=2, fontsize=8.5 if len(methods) < 5 else 7)
+    axes.set_xticks(places, [predictor_title(name).replace(" ", "\n") for name in methods])
     axes.axhline(0, color=style.INK, lw=0.8)
     axes.margins(y=0.14)
     style.legend_above(figure, 2)
@@ -172,5 +172,5 @@ def _held_out(figure: Figure, methods: dict[str, TestedAccuracy]) -> None:
 
 def validation_charts(fit: FitResults) -> Iterator[Chart]:
     if result := fit.validation.result:
-        caption = f"All at rank {result.rank}, with {result.design}. An R² of zero or less is no better than the mean."
+        caption = f"With {result.design}, {result.terms}. An R² of zero or less is no better than the mean."
         yield Chart("held_out", "Held-out comparison", caption, partial(_held_out, methods=result.methods))

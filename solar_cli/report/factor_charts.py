@@ -16,6 +16,7 @@ from solar_cli.report.age_axis import AgeAxis
 from solar_cli.report.charts import Chart
 from solar_cli.report.results import FitResults
 from solar_cli.results.comparison import ComparisonResult
+from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.phrases import shortened
 
 _MOST_FACTORS = len(style.COLOURS)
@@ -94,8 +95,20 @@ def _observed_fitted(figure: Figure, table: pd.DataFrame, label: str, kind: str,
     axes.set_title(f"r = {r:.2f}", loc="left")
 
 
-def factor_charts(fit: FitResults, ages: pd.Series) -> Iterator[Chart]:
-    summary, factors, table = fit.summary, fit.tables.get("factors"), fit.tables.get("scores")
+def prediction_charts(fit: FitResults) -> Iterator[Chart]:
+    summary, table = fit.summary, fit.tables.get("scores")
+    accuracy = summary.held_out or summary.in_sample
+    if table is None or accuracy is None or (r := accuracy.correlation) is None:
+        return
+    kind, caption = "Fitted", "In-sample, so it flatters the fit."
+    if summary.held_out:
+        kind, caption = "Held-out", "Each sample is predicted by a fit that did not see it; r is within folds."
+    draw = partial(_observed_fitted, table=table, label=shortened(summary.outcome_label, 28), kind=kind, r=r)
+    yield Chart("observed_fitted", f"Observed against {kind.lower()}", f"r = {r:.2f}. {caption}", draw)
+
+
+def factor_charts(fit: FitResults, summary: FactorFitResult, ages: pd.Series) -> Iterator[Chart]:
+    factors, table = fit.tables.get("factors"), fit.tables.get("scores")
     if factors is not None:
         leader = factors.loc[factors["supervised_share"].idxmax()]
         caption = f"Factor {leader['factor']:.0f} has {leader['supervised_share']:.0%} of the supervised contribution."
@@ -110,15 +123,9 @@ def factor_charts(fit: FitResults, ages: pd.Series) -> Iterator[Chart]:
         caption += f" This method adds {summary.fitted_by.extra_factors} to the rank at the peak."
     draw = partial(_objective, values=np.array(summary.objective_by_rank), rank=summary.rank)
     yield Chart("objective_by_rank", "Objective by rank", caption, draw)
-    if table is None:
+    yield from prediction_charts(fit)
+    if table is None or "factor_1" not in table:
         return
-    accuracy = summary.held_out or summary.in_sample
-    if accuracy and (r := accuracy.correlation) is not None:
-        kind, caption = "Fitted", "In-sample, so it flatters the fit."
-        if summary.held_out:
-            kind, caption = "Held-out", "Each sample is predicted by a fit that did not see it; r is within folds."
-        draw = partial(_observed_fitted, table=table, label=shortened(summary.outcome_label, 28), kind=kind, r=r)
-        yield Chart("observed_fitted", f"Observed against {kind.lower()}", f"r = {r:.2f}. {caption}", draw)
     scores = table.filter(regex="^factor_").to_numpy()[:, :_MOST_FACTORS]
     some = f" The first {_MOST_FACTORS} factors are shown." if summary.rank > _MOST_FACTORS else ""
     age = AgeAxis.of(ages.reindex(table["sample_id"]).to_numpy())
@@ -143,6 +150,21 @@ def _audit(figure: Figure, table: pd.DataFrame) -> None:
     style.heat_map(figure, values, rows, "Adjusted R²", cmap="Blues", vmin=0, vmax=1, numbers=True).set_ylabel(
         "Covariate"
     )
+
+
+def _prediction_audit(figure: Figure, shares: pd.Series) -> None:
+    axes = figure.add_subplot(xlabel="Share of the prediction explained (adjusted R²)", ylabel="Covariate", xlim=(0, 1))
+    bars = axes.barh(range(len(shares)), shares.clip(0, 1), 0.7, color=style.BLUE)
+    axes.bar_label(bars, fmt="{:.2f}", padding=2, fontsize=8.5)
+    axes.set_yticks(range(len(shares)), [shortened(name, 18) for name in shares.index])
+    axes.set_ylim(max(len(shares), 4) - 0.4, -0.6)
+
+
+def prediction_audit_charts(audit: pd.DataFrame | None) -> Iterator[Chart]:
+    if audit is not None and not audit.empty:
+        shares = audit.set_index("covariate")["r2"].nlargest(_MOST_COVARIATES)
+        caption = "How much of the held-out prediction one covariate explains."
+        yield Chart("audit", "What else the prediction follows", caption, partial(_prediction_audit, shares=shares))
 
 
 def audit_charts(audit: pd.DataFrame | None) -> Iterator[Chart]:

@@ -8,11 +8,14 @@ from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.checks.validation import Accuracy
 from solar_cli.clocks.catalogue import title_of
 from solar_cli.errors import counted, listing
+from solar_cli.methods.selection import SHORT_SCORE
 from solar_cli.report.results import EwasResults, FitResults, Progress, Results
 from solar_cli.results.association import AssociationResult
 from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import SHRUNK_BELOW, rounded
+from solar_cli.results.sparse_fit import SparseFitResult
 
 _SOME_SKILL = 0.005  # less would be shown as 0%
 
@@ -47,12 +50,21 @@ def association_findings(result: AssociationResult) -> Iterator[str]:
 def fit_findings(fit: FitResults) -> Iterator[str]:
     summary, terms = fit.summary, fit.fit.settings.adjust
     adjusted = f", adjusted for {', '.join(terms)}," if terms else ""
-    text = f"{summary.fitted_by.title} fit to {summary.outcome_label}{adjusted} with {counted(summary.rank, 'factor')}."
-    if summary.is_pca and not summary.fitted_by.follows_outcome:
-        role = "only weights" if summary.rank > 1 else "has no part in"
-        text += f" It is PCA in all but name: the outcome {role} the CpG ranking."
+    text = f"{summary.fitted_by.title} fit to {summary.outcome_label}"
+    if isinstance(summary, FactorFitResult):
+        text += f"{adjusted} with {counted(summary.rank, 'factor')}."
+        if summary.is_pca and not summary.fitted_by.follows_outcome:
+            role = "only weights" if summary.rank > 1 else "has no part in"
+            text += f" It is PCA in all but name: the outcome {role} the CpG ranking."
+    else:
+        text += f"{adjusted.removesuffix(',')}."
     yield marked(text, fit.fit)
     yield from _accuracy(fit)
+    if isinstance(summary, SparseFitResult) and summary.has_skill:
+        validation = fit.validation.result
+        short = validation.methods.get(SHORT_SCORE) if validation and not validation.ungrouped else None
+        r2 = max((short or summary.short_held_out).r2 or 0, 0)
+        yield f"A short score of {counted(summary.score_size, 'CpG')} explains {r2:.0%}."
     if (cpgs := fit.tables.get("cpgs")) is not None and len(cpgs):
         yield marked(f"The top CpG is {with_gene(cpgs['cpg'].iloc[0], cpgs['genes'].iloc[0])}.", fit.ranking)
     if fit.enrichment.result and (terms_table := fit.tables.get("enrichment")) is not None and len(terms_table):
@@ -76,7 +88,9 @@ def with_gene(cpg: str, genes: str) -> str:
 
 def _accuracy(fit: FitResults) -> Iterator[str]:
     summary, validation = fit.summary, fit.validation.result
-    if validation and validation.rank != summary.rank:
+    if validation and summary.method not in validation.methods:  # it is of an earlier fit of this name
+        validation = None
+    if validation and isinstance(summary, FactorFitResult) and validation.rank != summary.rank:
         validation = None
     # The fit's own folds keep subjects apart, and so beat a validation that did not.
     if validation and not (validation.ungrouped and summary.held_out):

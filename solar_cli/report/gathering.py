@@ -17,7 +17,6 @@ from solar_cli.results.clocks import ClocksResult
 from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.ewas import EwasResult
-from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
 from solar_cli.results.reliability import ReliabilityResult
@@ -31,7 +30,7 @@ from solar_cli.study.folder import Study
 from solar_cli.study.model_file import read_model
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_ewas import SavedEwas, every_ewas
-from solar_cli.study.saved_fit import fit_names
+from solar_cli.study.saved_fit import fit_names, has_factors, result_kind
 from solar_cli.study.states import (
     FIRST_ASSOCIATION,
     StageState,
@@ -55,9 +54,9 @@ _NEEDED = {
     "clocks": "age_years",
     "cells": "sample_id",
     "factors": "factor strength_share supervised_share",
-    "scores": "sample_id observed fitted factor_1",
+    "scores": "sample_id observed fitted",
     "audit": "factor covariate r2",
-    "cpgs": "rank cpg ris chromosome genes in_clock",
+    "cpgs": "rank cpg chromosome genes in_clock",
     "enrichment": "term_id term overlap p_value fdr p_value_corrected fdr_corrected",
     "bootstrap_cpgs": "cpg stability",
 }
@@ -96,10 +95,12 @@ def _tables(study: Study, folder: str, **writers: Progress) -> dict[str, pd.Data
 
 def _fit_results(study: Study, name: str, places: Places | None) -> FitResults:
     states = fit_states(study, name)
-    fit = _step(states["fit"], FitResult, analysis.FitSettings)
+    fit = _step(states["fit"], result_kind(states["fit"].record), analysis.FitSettings)
     audit = _step(states["audit"], AuditResult, analysis.NoSettings)
     ranking = _step(states["rank-cpgs"], RankingResult, analysis.RankSettings)
     enrichment = _step(states["enrich"], EnrichmentResult, analysis.EnrichSettings)
+    if not has_factors(states["fit"].record):  # any record is of an earlier fit of this name
+        states["bootstrap"] = StageState("bootstrap", None, None, "")
     bootstrap = _step(states["bootstrap"], BootstrapResult, analysis.BootstrapSettings)
     validation = _step(states["validate"], ValidationResult, analysis.ValidateSettings)
     writers: dict[str, Progress] = {"factors": fit, "scores": fit, "audit": audit, "cpgs": ranking}
@@ -111,7 +112,8 @@ def _fit_results(study: Study, name: str, places: Places | None) -> FitResults:
         model = read_model(model_file)
         importance = model.importance()
         top = top_rows(importance, min(TOP_SHOWN, max(len(tables["cpgs"]), 1)))
-        tables["loadings"] = pd.DataFrame(model.loadings[top], index=hdf5.decoded(model.cpgs[top]))
+        if model.probabilities is None:
+            tables["loadings"] = pd.DataFrame(model.loadings[top], index=hdf5.decoded(model.cpgs[top]))
         if places and record.inputs[layout.STORE] == study.fingerprint(layout.STORE):  # or its rows are another store's
             tables["genome"] = genome_points(places[0][model.rows], places[1][model.rows], importance)
     return FitResults(

@@ -11,8 +11,10 @@ from solar_cli.results.association import AssociationResult
 from solar_cli.results.bootstrap import resampled_unit
 from solar_cli.results.clocks import AGE_TERMS
 from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.phrases import percent
-from solar_cli.settings.analysis import GeneSetSettings
+from solar_cli.results.sparse_fit import SparseFitResult
+from solar_cli.settings.analysis import FitSettings, GeneSetSettings
 
 _REFERENCES = {
     "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289",
@@ -34,6 +36,7 @@ _REFERENCES = {
     "Salas et al. 2018": "Genome Biology 19:64",
     "Salas et al. 2022": "doi:10.1038/s41467-021-27864-7",
     "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
+    "Stephens 2017": "Biostatistics 18:275",
     "Triche et al. 2013": "Nucleic Acids Research 41:e90",
     "Wang et al. 2017": "Annals of Statistics 45:1863",
     "Zhou et al. 2017": "Nucleic Acids Research 45:e22",
@@ -88,7 +91,7 @@ def _clocks_own_rules(results: Results) -> Iterator[str]:
 
 def _association(result: AssociationResult) -> Iterator[str]:
     levels = "" if result.reference is None else f" (with {result.reference} as the reference)"
-    terms = ", ".join([f"{result.exposure}{levels}", *result.baselines, *result.covariates])
+    terms = ", ".join([f"{result.exposure}{levels}", *result.adjustments])
     model = "by least squares"
     if result.subjects:
         model = (
@@ -134,15 +137,27 @@ def excluded_sentence(excluded: dict[str, int]) -> Iterator[str]:
 def _fit(fit: FitResults) -> Iterator[str]:
     summary, settings, method = fit.summary, fit.fit.settings, fit.summary.fitted_by
     solver = f"by simulated annealing (seed {settings.seed})" if settings.solver == "anneal" else "in closed form"
+    solved = f", solved {solver}" if isinstance(summary, FactorFitResult) else ""
     scaled = " and scaled to unit variance" if settings.standardize else ""
     yield (
         f"We modelled {summary.outcome_label} in {counted(summary.n_samples, 'sample')} and "
-        f"{counted(summary.n_cpgs, 'CpG')} by {method.description(settings.parameters())}, solved {solver}; "
+        f"{counted(summary.n_cpgs, 'CpG')} by {method.description(settings.parameters())}{solved}; "
         f"CpGs were centred{scaled}, with missing values set to the CpG's mean."
     )
     yield from excluded_sentence(summary.excluded)
     if settings.adjust:
         yield f"Both the CpGs and the outcome were first adjusted for {', '.join(settings.adjust)}."
+    if isinstance(summary, FactorFitResult):
+        yield _rank(summary, settings)
+    elif isinstance(summary, SparseFitResult):
+        yield (
+            f"A short score kept the {counted(summary.score_size, 'CpG')} of most weight, with a ridge regression on "
+            "them in place of all others."
+        )
+
+
+def _rank(summary: FactorFitResult, settings: FitSettings) -> str:
+    method = summary.fitted_by
     rules = {
         "fixed": "was fixed in advance",
         "bic": f"was chosen from 1 to {len(summary.objective_by_rank)} by the penalty of Das et al. 2026 "
@@ -150,7 +165,7 @@ def _fit(fit: FitResults) -> Iterator[str]:
         "edge": "was chosen by testing eigenvalues in turn against the Tracy–Widom edge at the 1% level",
     }
     extra = f", plus {method.extra_factors}" if method.extra_factors and summary.rank_rule != "fixed" else ""
-    yield f"The rank, {summary.rank}, {rules[summary.rank_rule]}{extra}."
+    return f"The rank, {summary.rank}, {rules[summary.rank_rule]}{extra}."
 
 
 def enrichment_sentence(cpgs: str, result: EnrichmentResult, settings: GeneSetSettings) -> str:

@@ -29,6 +29,8 @@ from solar_cli.report.tables import (
     validation_table,
 )
 from solar_cli.results.enrichment import EnrichmentResult
+from solar_cli.results.factor_fit import FactorFitResult
+from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.speech import naming_study
 
 
@@ -83,13 +85,27 @@ def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
         return Part(title, step, _named(fit.name, charts), table, text)
 
     support = fit.ranking.result.support if fit.ranking.result else None
-    audits = list(factor_charts.audit_charts(fit.tables.get("audit")))
-    no_audit = "" if audits else "The samples have no column to test the factors against."
-    parts = [
-        part("Factors", fit.fit, factor_charts.factor_charts(fit, results.ages), text=_made_with(fit.fit)),
+    is_sparse = isinstance(fit.summary, SparseFitResult)
+    draw_audit = factor_charts.prediction_audit_charts if is_sparse else factor_charts.audit_charts
+    audits = list(draw_audit(fit.tables.get("audit")))
+    no_audit = "" if audits else "The samples have no column to test the fit against."
+    summary = fit.summary
+    checks = [
         part("Audit", fit.audit, audits, text=no_audit),
         part("Held-out accuracy", fit.validation, cpg_charts.validation_charts(fit), validation_table(fit)),
-        part("Stability", fit.bootstrap, cpg_charts.bootstrap_charts(fit)),
+    ]
+    if isinstance(summary, SparseFitResult):
+        text = f"{summary.make_up()} {summary.short_score()} It is fits/{fit.name}/{summary.score_file}."
+        model = part("Prediction", fit.fit, factor_charts.prediction_charts(fit), text=f"{text} {_made_with(fit.fit)}")
+    else:
+        assert isinstance(summary, FactorFitResult)
+        model = part(
+            "Factors", fit.fit, factor_charts.factor_charts(fit, summary, results.ages), text=_made_with(fit.fit)
+        )
+        checks.append(part("Stability", fit.bootstrap, cpg_charts.bootstrap_charts(fit)))
+    parts = [
+        model,
+        *checks,
         part("CpGs", fit.ranking, cpg_charts.cpg_charts(fit), cpg_table(fit), support.sentence() if support else ""),
         _enrichment_part(fit.name, f"fits/{fit.name}", fit.enrichment, fit.tables.get("enrichment")),
     ]

@@ -10,6 +10,7 @@ from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.clocks.residuals import correlation
 from solar_cli.methods.parameters import Parameters
 from solar_cli.report.results import FitResults, Progress, Results
+from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.phrases import rounded
 from solar_cli.settings.analysis import BootstrapSettings, ClockSettings, EnrichSettings, ValidateSettings
 from solar_cli.study.outcomes import reserved_clock
@@ -81,7 +82,11 @@ def _clock_rows(results: Results) -> Iterator[Row]:
 
 def _fit_rows(title: str, fit: FitResults | None, their_r: str) -> Iterator[Row]:
     in_sample = fit.summary.in_sample if fit else None
-    yield f"{title} fit: rank", "5", str(fit.summary.rank) if fit else _NONE
+    yield (
+        f"{title} fit: rank",
+        "5",
+        str(fit.summary.rank) if fit and isinstance(fit.summary, FactorFitResult) else _NONE,
+    )
     yield f"{title} fit: observed against fitted, r", their_r, rounded(in_sample.correlation if in_sample else None, 2)
     yield (
         f"{title} fit: top CpG",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solar_cli.checks.validation import find_predictor
+from solar_cli.checks.validation import predictor_title
 from solar_cli.clocks.catalogue import CLOCKS, title_of
 from solar_cli.methods.interface import RIS
 from solar_cli.report.results import EwasResults, FitResults, Results
@@ -118,6 +118,8 @@ def cpg_table(fit: FitResults) -> Table | None:
         "cpg": ("CpG", ""),
         score.column: (score.title, ".3f"),
         RIS.column: ("RIS", ".3f"),
+        "weight": ("Weight per beta", ".3g"),
+        "probability": ("Probability of an effect", ".2f"),
         "dominant_factor": ("Factor", "d"),
         "dominant_loading": ("Loading", ".4f"),
         "chromosome": ("Chr", ""),
@@ -181,7 +183,7 @@ def validation_table(fit: FitResults) -> Table | None:
     if (result := fit.validation.result) is None:
         return None
     data = pd.DataFrame(map(vars, result.methods.values()))[result.figures]
-    data["method"] = [find_predictor(name).title for name in result.methods]
+    data["method"] = list(map(predictor_title, result.methods))
     columns = {
         "method": ("Method", ""),
         "rmse": ("RMSE", ".3f"),

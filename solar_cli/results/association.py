@@ -44,6 +44,11 @@ class Association:
     overall: Estimate
     by_age: Estimate | None = None
     """How much the effect grows with a year of age, or with a week of gestation."""
+    is_gestational: bool = False
+
+    @property
+    def unit_by_age(self) -> str:
+        return f"{self.unit}, each {'week' if self.is_gestational else 'year'}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +58,8 @@ class AssociationResult(Result):
     reference: str | None
     """The level that the others are compared with; ``None`` for a number."""
     rows: list[Association]
-    baselines: list[str]
-    """How age entered, in words."""
+    baseline: str
+    """How age entered, in words; empty if it did not."""
     covariates: list[str]
     n_left_out: int = 0
     subjects: str | None = None
@@ -65,6 +70,9 @@ class AssociationResult(Result):
     untested: dict[str, str] = field(default_factory=dict)
     """By clock, the reason."""
     without_age: list[str] = field(default_factory=list)
+    of_one_age: list[str] = field(default_factory=list)
+    """Clocks whose samples are all equally old."""
+    lost_levels: list[str] = field(default_factory=list)
     curved: list[str] = field(default_factory=list)
     """Clocks that still follow age."""
     redundant_covariates: list[str] = field(default_factory=list)
@@ -81,6 +89,15 @@ class AssociationResult(Result):
     def is_by_age(self) -> bool:
         return any(row.by_age for row in self.rows)
 
+    @property
+    def adjustments(self) -> list[str]:
+        return [*filter(None, [self.baseline]), *self.covariates]
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The fewest and the most samples of a test."""
+        return min(row.n_samples for row in self.rows), max(row.n_samples for row in self.rows)
+
     def label(self, row: Association) -> str:
         return f"{title_of(row.clock)}, {row.term}" if self.has_levels else title_of(row.clock)
 
@@ -91,10 +108,11 @@ class AssociationResult(Result):
             what = (
                 f"{self.exposure} ({'each level' if self.has_levels else self.rows[0].term} against {self.reference})"
             )
-        beyond = ", ".join([*self.baselines, *self.covariates])
-        n = max(row.n_samples for row in self.rows)
+        beyond = ", ".join(self.adjustments)
+        fewest, most = self.sizes
+        samples = counted(most, "sample") if fewest == most else f"{fewest:,} to {most:,} samples"
         model = f", with a random intercept for each {self.subjects}" if self.subjects else ""
-        return f"The effect of {what}{f' beyond {beyond}' if beyond else ''}, in {counted(n, 'sample')}{model}."
+        return f"The effect of {what}{f' beyond {beyond}' if beyond else ''}, in {samples}{model}."
 
     def verdict(self) -> str:
         passing = sorted((row for row in self.rows if row.overall.passes), key=lambda row: row.overall.p_value)
@@ -120,11 +138,13 @@ class AssociationResult(Result):
             yield f"Column '{self.subjects}' looks like repeated subjects. --group sets another, or none."
         if self.why_ungrouped:
             yield f"No mixed model is needed: {self.why_ungrouped}."
+        if self.of_one_age:
+            yield f"All samples have one age, so {listing(map(title_of, self.of_one_age))} need no term for it."
         yield self.question()
         yield self._table([(row, row.overall) for row in self.rows], "effect")
         yield self.verdict()
         if self.is_by_age:
-            yield "How much the effect grows with each year of age (for a gestational clock, each week):"
+            yield "How much the effect grows with age:"
             yield self._table([(row, row.by_age) for row in self.rows if row.by_age], "change")
             yield self.verdict_by_age()
 
@@ -134,13 +154,16 @@ class AssociationResult(Result):
             "level": [row.term for row, _ in pairs],
             title: [f"{one.effect:+.3g}" for _, one in pairs],
             "95% CI": [one.interval for _, one in pairs],
-            "unit": [row.unit for row, _ in pairs],
+            "unit": [row.unit if one is row.overall else row.unit_by_age for row, one in pairs],
+            "samples": [f"{row.n_samples:,}" for row, _ in pairs],
             "in SDs": [f"{one.effect / row.sd:+.2g}" for row, one in pairs],
             "p": [f"{one.p_value:.2g}" for _, one in pairs],
             "FDR": [f"{one.fdr:.2g}" for _, one in pairs],
         }
         if not self.has_levels:
             del columns["level"]
+        if len(set(self.sizes)) == 1:
+            del columns["samples"]
         return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
     def warnings(self) -> Iterator[str]:
@@ -148,7 +171,9 @@ class AssociationResult(Result):
             clocks = (title_of(name) for name, own in self.untested.items() if own == reason)
             yield f"Not tested: {listing(clocks, 8)}. {reason}"
         if self.without_age:
-            yield f"The samples have no ages, so {listing(map(title_of, self.without_age))} are not adjusted for age."
+            yield f"Not adjusted for age, as the samples have none: {listing(map(title_of, self.without_age))}."
+        if self.lost_levels:
+            yield f"No effect for {listing(self.lost_levels)}: no sample of that level has all that the test needs."
         if self.reference_is_arbitrary:
             yield ARBITRARY_REFERENCE
         if self.ignored_subjects:

@@ -49,6 +49,8 @@ class AuditResult(Result):
     excludes_sex: bool = False
     can_adjust_for_sex: bool = False
     why_no_cells: str | None = None
+    is_of_prediction: bool = False
+    """For a fit with no factors, whose held-out prediction stands in for one."""
 
     def facts(self) -> Iterator[Line]:
         if self.aliases:
@@ -58,7 +60,10 @@ class AuditResult(Result):
         covariates = counted(self.n_covariates, "covariate")
         if self.strong_covariates:
             strong = listing(self.strong_covariates)
-            yield f"Audit: no warning from {covariates}, though a factor goes with {strong}; see audit.csv."
+            what = "the prediction" if self.is_of_prediction else "a factor"
+            yield f"Audit: no warning from {covariates}, though {what} goes with {strong}; see audit.csv."
+        elif self.is_of_prediction:
+            yield f"Audit: the prediction does not mostly follow any of {covariates}."
         else:
             yield f"Audit: no factor mostly follows any of {covariates}."
 
@@ -86,7 +91,8 @@ class AuditResult(Result):
     def _followed_warning(self) -> str:
         first, *others = self.followed
         rest = "".join(f", factor {one.factor} follows {one.covariate} ({one.r2:.2f})" for one in others)
-        finding = f"Factor {first.factor} mostly follows {first.covariate} (adjusted R² {first.r2:.2f}){rest}."
+        what = "The prediction" if self.is_of_prediction else f"Factor {first.factor}"
+        finding = f"{what} mostly follows {first.covariate} (adjusted R² {first.r2:.2f}){rest}."
         inseparable = {link.term for link in self.confounders if link.r2 >= DETERMINES}
         terms = [one.term for one in self.followed if one.term not in inseparable]
         if not terms:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solar_cli.clocks.catalogue import Clock, Predicts, title_of
+from solar_cli.clocks.coverage import LEAST_COVERAGE
 from solar_cli.clocks.scoring import Reading
 from solar_cli.errors import counted, listing
 
@@ -13,6 +14,12 @@ _NOTABLE_SHIFT = {"years": 0.5, "weeks": 0.2}
 _NOTABLE_SHIFT_IN_SDS = 0.25
 _NAMED_ONE_BY_ONE = 3
 _MOST_LISTED = 40
+_AGE_AND_SEX, _USUAL_BETAS = "an age and a sex (F or M)", "betas that are spread as an array's are"
+_REMEDIES = {
+    None: "--min-coverage sets the limit.",
+    _AGE_AND_SEX: "Codes such as 1 and 2 do not say who is female. Add both with `solar import --samples FILE`.",
+    _USUAL_BETAS: "Check that the values are betas of a whole array.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +58,7 @@ class ClockFacts:
         """All that takes no ages."""
         known = np.empty(0) if reading.values is None else reading.values[~np.isnan(reading.values)]
         n_without_value = 0 if reading.values is None else len(samples) - len(known)
-        lacks = "an age and a sex (F or M)" if clock.needs_age_and_sex else "betas that are spread as an array's are"
+        lacks = _AGE_AND_SEX if clock.needs_age_and_sex else _USUAL_BETAS
         return cls(
             found=int(reading.coverage.present.sum()),
             total=len(reading.coverage.present),
@@ -89,6 +96,11 @@ class ClockFacts:
         return 1 if self.unit in _NOTABLE_SHIFT else 3
 
     @property
+    def is_light(self) -> bool:
+        """Whatever limit the user has set."""
+        return self.weight is not None and self.weight < LEAST_COVERAGE
+
+    @property
     def has_notable_shift(self) -> bool:
         least = _NOTABLE_SHIFT.get(self.unit, _NOTABLE_SHIFT_IN_SDS * (self.sd or 0))
         return self.computed and abs(self.shift) > least
@@ -120,10 +132,10 @@ def coverage_warnings(panel: Panel, least: float, *, fills_absent: bool) -> Iter
                 f"{title_of(name)} has {one.counts}, and no usual beta is known for {one.n_without_usual} of the "
                 "others. They are dropped, which moves all samples alike."
             )
-    if light := [f"{title_of(name)} {one.weight:.0%}" for name, one in computed.items() if (one.weight or 1) < least]:
+    if light := [f"{title_of(name)} {one.weight:.0%}" for name, one in computed.items() if one.is_light]:
         yield (
-            f"The absent CpGs are among the heaviest. Weight that is left: {listing(light, _MOST_LISTED)}. "
-            "Such a clock is no longer quite the published one."
+            f"Much of a clock's weight is absent. What is left: {listing(light, _MOST_LISTED)}. "
+            "Such a clock is no longer the published one, and its residuals differ too."
         )
 
 
@@ -132,7 +144,7 @@ def _skipped(panel: Panel, least: float) -> Iterator[str]:
     in_one = short if len(short) > _NAMED_ONE_BY_ONE else {}
     for name, one in panel.items():
         if name not in in_one:
-            remedy = "Add them with `solar import --samples FILE`." if one.lacks else "--min-coverage sets the limit."
+            remedy = _REMEDIES[one.lacks]
             yield f"{title_of(name)} is skipped: {one.why_skipped(least)}. {remedy}"
     if in_one:
         yield (
@@ -142,7 +154,8 @@ def _skipped(panel: Panel, least: float) -> Iterator[str]:
 
 
 def _shifted(panel: Panel) -> Iterator[str]:
-    remedy = "which residuals hardly feel. For the values themselves, use --missing-cpgs reference."
+    comfort = "on average" if any(one.is_light for one in panel.values()) else "which residuals hardly feel"
+    remedy = f"{comfort}. For the values themselves, use --missing-cpgs reference."
     if len(panel) > _NAMED_ONE_BY_ONE:
         each = (f"{title_of(name)} by {one.shift:+.{one.digits}f} {one.unit}" for name, one in panel.items())
         yield f"Dropping absent CpGs moves {listing(each, _MOST_LISTED)}, {remedy}"

@@ -53,12 +53,15 @@ class ClocksResult(Result):
     def facts(self) -> Iterator[Line]:
         if self.was_told_to_adjust_for_age:
             yield Note("A residual is always adjusted for age, so --adjust age adds nothing.")
-        if self.covariates or self.age_model != "linear":
-            yield f"Residuals are adjusted for {', '.join([AGE_TERMS[self.age_model], *self.covariates])}."
+        age_model = self.age_model if len(self.computed) > len(self.gestational) else "linear"
+        if self.covariates or age_model != "linear":
+            yield f"Residuals are adjusted for {', '.join([AGE_TERMS[age_model], *self.covariates])}."
         if self.gold_standard and "horvath" in self.computed:
             yield f"For Horvath's clock alone, each sample is calibrated to {self.gold_standard}."
         if self.gestational and self.gestational_column:
-            yield f"For gestational clocks, age means the weeks in column '{self.gestational_column}'."
+            yield (
+                f"For gestational clocks, age means a straight line in the weeks of column '{self.gestational_column}'."
+            )
         rows = [
             (
                 name,

@@ -71,5 +71,5 @@ def shrinkage_warning(shrinkage: float) -> str | None:
         return None
     return (
         "The paper's prior suits an outcome with an SD under 5. This one's is larger, so β and the predictions shrink "
-        f"to {shrinkage:.0%} of their size: R² suffers, r and the ranking do not. To predict, use the guided method."
+        f"to {shrinkage:.0%} of their size: R² suffers, r and the ranking do not. To predict, use the sparse method."
     )

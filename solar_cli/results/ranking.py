@@ -19,7 +19,7 @@ class RankedCpg:
     cpg: str
     scores: dict[str, float]
     """By column; the one that orders the CpGs goes first."""
-    factor: int
+    factor: int | None
     chromosome: str
     genes: str
     in_clock: bool
@@ -74,6 +74,9 @@ class RankingResult(Result):
             "chr": [one.chromosome for one in self.leaders],
             "genes": [shortened(one.genes, 28) for one in self.leaders],
         }
+        if self.leaders[0].factor is None:
+            del columns["factor"]
+            columns["weight"] = [f"{one.scores['weight']:.3g}" for one in self.leaders]
         counts = [f"{self.on_sex_chromosomes:,} lie on X or Y"] if self.has_annotation else []
         if self.clock:
             columns["in clock"] = ["yes" if one.in_clock else "" for one in self.leaders]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from solar_cli.checks.validation import Accuracy
+from solar_cli.methods.selection import SHORT_SCORE
 from solar_cli.results.phrases import rounded, ungrouped_warning
 from solar_cli.speech import Line, Result, Table
 
@@ -43,9 +44,19 @@ class ValidationResult(Result):
         is_permuted = any(one.p_value is not None for one in self.methods.values())
         return ["rmse", "correlation", "r2", *(["p_value"] if is_permuted else [])]
 
+    def has_rank(self, method: str) -> bool:
+        return SHORT_SCORE not in self.methods or method not in (self.method, SHORT_SCORE)
+
+    @property
+    def terms(self) -> str:
+        """On which the methods are compared."""
+        if self.has_rank(self.method):
+            return f"at rank {self.rank}"
+        return f"against rivals at rank {self.rank} on standardised CpGs"
+
     def facts(self) -> Iterator[Line]:
         adjusted = ", after its covariates" if self.is_adjusted else ""
-        yield f"Held-out prediction of {self.outcome_label}{adjusted}, at rank {self.rank} ({self.design}):"
+        yield f"Held-out prediction of {self.outcome_label}{adjusted}, {self.terms} ({self.design}):"
         rows = [
             (method, *(rounded(getattr(accuracy, figure), 3) for figure in self.figures))
             for method, accuracy in self.methods.items()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from solar_cli.errors import UsageError
-from solar_cli.methods.registry import METHODS
+from solar_cli.methods.registry import DEFAULT_METHOD, METHODS
 from solar_cli.settings.checks import Settings
 from solar_cli.settings.model import ModelSettings
 
@@ -56,9 +56,15 @@ class FitSettings(ModelSettings):
     adjust: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     reference: str | None = None
+    group: str | None = None
+    """For the folds of a method that follows the outcome. Without it, a column that looks like repeated subjects."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not METHODS[self.method].has_factors:
+            self.refuse(("rank", "max_rank", "c_kappa", "rank_rule", "standardize"), f"with --method {self.method}")
+        if self.method == DEFAULT_METHOD:
+            self.refuse(("group",), "in the default fit, which has no folds")
         if self.rank is not None:
             self.refuse(("max_rank", "rank_rule"), "with --rank")
         if self.solver == "exact":

@@ -42,6 +42,11 @@ class _Clock:
     ages: Floats | None
     baseline: list[Covariate]
     """Age, as it enters the model."""
+    is_gestational: bool = False
+
+    @property
+    def is_of_one_age(self) -> bool:
+        return self.ages is not None and not self.baseline
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     for clock_id, values in _chosen_values(data, saved, settings.clocks).items():
         try:
             clock = _with_baseline(data, saved, clock_id, values, needs_age=settings.by_age)
+            clock = _on_complete_samples(clock, [*exposure.terms, *covariates])
             tests += list(_tests(clock, exposure, covariates, subjects, by_age=settings.by_age))
         except SolarError as error:
             untested[clock_id] = str(error)
@@ -107,7 +113,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         exposure=exposure.name,
         reference=exposure.reference,
         rows=_with_fdr([test.row for test in tests]),
-        baselines=list(dict.fromkeys(_in_words(saved, test.clock) for test in tests if test.clock.baseline)),
+        baseline=_baseline_in_words(saved, [test.clock for test in tests]),
         covariates=describe_covariates(covariates),
         n_left_out=data.store.n_samples - fullest.row.n_samples,
         subjects=fullest.cohort.subjects.name if fullest.cohort.subjects else None,
@@ -116,7 +122,9 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         ignored_subjects=ignored_subjects(data, fullest.cohort),
         reference_is_arbitrary=exposure.reference_is_arbitrary,
         untested=untested,
-        without_age=list(dict.fromkeys(test.clock.name for test in tests if not test.clock.baseline)),
+        without_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.ages is None)),
+        of_one_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.is_of_one_age)),
+        lost_levels=[one.name for one in exposure.terms if one.name not in {test.row.term for test in tests}],
         curved=list(dict.fromkeys(test.clock.name for test in tests if _still_follows_age(test))),
         redundant_covariates=[one for one in redundant_covariates(fullest.cohort) if one != "age_years"],
         lopsided_towards=min(filter(None, (test.design.lopsided_towards() for test in tests)), default=None),
@@ -149,7 +157,7 @@ def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Flo
         if saved.gestational_column is None:
             raise SolarError(f"A gestational clock needs weeks of gestation. {ADD_GESTATION}.")
         weeks = clock_column(data, name, GESTATIONAL_WEEKS)
-        return _Clock(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)])
+        return _Clock(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)], is_gestational=True)
     ages = data.ages()
     if not np.isnan(ages).all():
         return _Clock(name, facts.unit, values, ages, [age_covariate(ages, saved.age_model)])
@@ -158,14 +166,32 @@ def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Flo
     return _Clock(name, facts.unit, values, None, [])
 
 
-def _in_words(saved: ClocksResult, clock: _Clock) -> str:
-    return "gestational age" if clock.name in saved.gestational else AGE_TERMS[saved.age_model]
+def _on_complete_samples(clock: _Clock, columns: list[Covariate]) -> _Clock:
+    """Without a term for age if those have one age, as in a birth cohort."""
+    is_complete = np.logical_and.reduce([one.known for one in (*columns, *clock.baseline)]) & ~np.isnan(clock.values)
+    baseline = [one for one in clock.baseline if one.of(np.flatnonzero(is_complete)).distinct() != 1]
+    return replace(clock, values=np.where(is_complete, clock.values, np.nan), baseline=baseline)
+
+
+def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock]) -> str:
+    kinds = {clock.is_gestational for clock in clocks if clock.baseline}
+    words = {False: AGE_TERMS[saved.age_model], True: "gestational age"}
+    if len(kinds) == 2:
+        return f"{words[False]} (for gestational clocks, gestational age instead)"
+    return words[kinds.pop()] if kinds else ""
 
 
 def _tests(
     clock: _Clock, exposure: Exposure, covariates: list[Covariate], subjects: Covariate | None, *, by_age: bool
 ) -> Iterator[_Test]:
-    """One model, read once for each of the exposure's terms."""
+    """One model, read once for each of the exposure's terms.
+
+    As in the EWAS, where a CpG is the response, the term in question is the cohort's "outcome". The other levels are
+    covariates, so that it is compared with the reference alone.
+    """
+    terms = exposure.terms_among(~np.isnan(clock.values))
+    if by_age and clock.is_of_one_age:
+        raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age.")
 
     def cohort_for(term: Covariate, others: list[Covariate]) -> Cohort:
         label = exposure.name if term.name == exposure.name else f"{exposure.name} = {term.name}"
@@ -173,22 +199,23 @@ def _tests(
         rest = [one for one in others if one is not term]
         return choose_cohort(outcome, [*clock.baseline, *covariates, *rest], role="exposure")
 
-    for place, term in enumerate(exposure.terms):
-        cohort = cohort_for(term, exposure.terms)
+    for place, term in enumerate(terms):
+        cohort = cohort_for(term, terms)
         design = Design.of(cohort.outcome.values, cohort.design())
         cohort, why_ungrouped = with_subjects(cohort, design, subjects)
         overall = _effect(clock, cohort, design)
         change = None
         if by_age and clock.ages is not None:
             ages = clock.ages - np.nanmean(clock.ages)
-            products = [Covariate(f"{one.name} × age", one.values * ages) for one in exposure.terms]
-            crossed = cohort_for(products[place], [*exposure.terms, *products])
+            products = [Covariate(f"{one.name} × age", one.values * ages) for one in terms]
+            crossed = cohort_for(products[place], [*terms, *products])
             crossed_design = Design.of(crossed.outcome.values, crossed.design())
             change = _effect(clock, with_subjects(crossed, crossed_design, subjects)[0], crossed_design)
         row = Association(
             clock=clock.name,
             term=term.name,
             unit=clock.unit,
+            is_gestational=clock.is_gestational,
             n_samples=len(cohort.rows),
             n_subjects=int(cohort.groups().max()) + 1 if cohort.subjects else None,
             icc=overall.icc,
@@ -213,7 +240,7 @@ def _sd_beyond_age(clock: _Clock, cohort: Cohort) -> float:
 
 def _still_follows_age(test: _Test) -> bool:
     rows, clock = test.cohort.rows, test.clock
-    if clock.ages is None or clock.baseline[0].name == GESTATIONAL_WEEKS:
+    if clock.ages is None or clock.is_gestational:
         return False
     return share_following_age(clock.values[rows], clock.ages[rows], test.cohort.design()) is not None
 

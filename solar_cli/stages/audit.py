@@ -10,7 +10,7 @@ from solar_cli.settings.analysis import NoSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
-from solar_cli.study.saved_fit import SavedFit, open_fit
+from solar_cli.study.saved_fit import SavedFit, has_factors, open_fit
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import open_store
 
@@ -43,6 +43,7 @@ def audit_fit(fit: SavedFit, data: SampleData) -> AuditResult:
             excludes_sex="sex" in settings.exclude,
             can_adjust_for_sex="sex" in found.of_factors and "sex" not in found.aliases and not is_adjusted_for_sex,
             why_no_cells=why_no_cells,
+            is_of_prediction=not has_factors(fit.record),
         )
         return stage.commit(result)
 

@@ -53,6 +53,8 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
     rules = rules_for(clocks, settings, study.feedback.warn)
     if not any(clock.is_gestational for clock in clocks):
         settings.refuse(("gestational_age",), "without a gestational clock, such as knight")
+    if all(clock.is_gestational for clock in clocks):
+        settings.refuse(("age_model",), "on gestational clocks")
     with study.writing():
         store = open_store(study)
         refuse_if_protected(study, "clocks", "reliability")

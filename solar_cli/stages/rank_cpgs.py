@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 from solar_cli.association.significance import FDR_LEVEL
 from solar_cli.clocks.catalogue import FIRST_CLOCKS
 from solar_cli.methods.interface import RIS
@@ -45,21 +45,26 @@ def _columns(fit: SavedFit, count: int) -> dict[str, list[Any]]:
     importance = model.importance()
     top = top_rows(importance, count)
     cpgs = hdf5.decoded(model.cpgs[top])
-    factors, loadings = dominant_factors(model.loadings[top])
     own = model.about.clock
     members = {name: set(cpgs_of_clock(fit.study, name)) for name in (*FIRST_CLOCKS, *filter(None, [own]))}
     clocks = [[name for name in members if cpg in members[name]] for cpg in cpgs]
     return {
         "rank": list(range(1, len(top) + 1)),
         "cpg": cpgs,
-        RIS.column: _short(model.ris()[top]),
-        fit.method.score.column: _short(importance[top]),
-        "dominant_factor": factors.tolist(),
-        "dominant_loading": _short(loadings),
+        **_figures(fit, importance, top),
         **annotation_of(fit.study.path(layout.ANNOTATION), model.rows[top]),
         "in_clock": [own in names for names in clocks],
         "clocks": [";".join(names) for names in clocks],
     }
+
+
+def _figures(fit: SavedFit, importance: Floats, top: Ints) -> dict[str, list[Any]]:
+    model, own = fit.model, {fit.method.score.column: _short(importance[top])}
+    if model.probabilities is not None:
+        return own | {"weight": _short(model.projection[top, 0]), "probability": _short(model.probabilities[top])}
+    factors, loadings = dominant_factors(model.loadings[top])
+    dominant: dict[str, list[Any]] = {"dominant_factor": factors.tolist(), "dominant_loading": _short(loadings)}
+    return {RIS.column: _short(model.ris()[top])} | own | dominant
 
 
 def _evidence(ewas: SavedEwas, cpgs: list[str]) -> dict[str, list[float | None]]:
@@ -90,11 +95,12 @@ def _support(fit: SavedFit, ewas: SavedEwas, columns: dict[str, list[Any]]) -> S
 
 def _result(fit: SavedFit, columns: dict[str, list[Any]], ewas: SavedEwas | None) -> RankingResult:
     score, suffix = fit.method.score, ewas.result.leading_suffix if ewas else ""
+    shown = (score.column, RIS.column, "weight", "probability")
     leaders = [
         RankedCpg(
             cpg=cpg,
-            scores={title: columns[title][row] for title in (score.column, RIS.column)},
-            factor=columns["dominant_factor"][row],
+            scores={title: columns[title][row] for title in shown if title in columns},
+            factor=columns["dominant_factor"][row] if "dominant_factor" in columns else None,
             chromosome=columns["chromosome"][row],
             genes=columns["genes"][row],
             in_clock=columns["in_clock"][row],

@@ -7,6 +7,7 @@ from functools import partial
 
 from solar_cli.config import Pipeline
 from solar_cli.errors import UsageError, listing
+from solar_cli.methods.registry import METHODS
 from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import ADD_ANNOTATION
 from solar_cli.settings.analysis import EwasSettings, FitSettings, NoSettings
@@ -138,5 +139,6 @@ def _run_fit(runner: _Runner, pipeline: Pipeline, settings: FitSettings, schedul
         study.feedback.warn(
             f"No annotation, so enrichment is skipped. Add one to the config, or with `{ADD_ANNOTATION}`."
         )
-    step("bootstrap", pipeline.bootstrap, bootstrap)
+    if METHODS[settings.method].has_factors:
+        step("bootstrap", pipeline.bootstrap, bootstrap)
     step("validate", pipeline.validate, validate)

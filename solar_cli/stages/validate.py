@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from solar_cli.checks.folds import k_folds, one_split, with_permutations
 from solar_cli.checks.validation import HeldOut, held_out, highest_rank
 from solar_cli.engine.compute import Compute
+from solar_cli.results.factor_fit import FactorFitResult
+from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.results.validation import TestedAccuracy, ValidationResult, describe_design
+from solar_cli.samples.folds import k_folds, one_split, with_permutations
 from solar_cli.settings.analysis import ValidateSettings
 from solar_cli.study.folder import Study
 from solar_cli.study.refitting import prepare_refit
 from solar_cli.study.saved_fit import SavedFit, open_fit
 from solar_cli.study.stage import Stage, begin_stage
+
+_RIVALS_RANK = 5  # the paper's, for a fit that has no rank of its own
 
 
 def validate(study: Study, name: str | None, settings: ValidateSettings) -> ValidationResult:
@@ -23,18 +27,21 @@ def validate(study: Study, name: str | None, settings: ValidateSettings) -> Vali
 
 
 def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> ValidationResult:
-    refit = prepare_refit(stage, fit, settings.group, copies=3, whole_spectrum=True)
+    own, group = fit.result, settings.group
+    if isinstance(own, SparseFitResult) and own.held_out and group is None:
+        group = own.held_out.group  # its inner folds would otherwise be another fit's
+    refit = prepare_refit(stage, fit, group, copies=max(3, fit.method.gram_copies + 2), whole_spectrum=True)
     problem, groups, random = refit.problem, refit.groups, np.random.default_rng(settings.seed)
     if settings.split:
         tests = one_split(groups, 1 - settings.split, random)
     else:
         tests = k_folds(groups, settings.folds, random)
     outcomes = with_permutations(problem, groups, settings.permutations, random)
-    rank_asked_for = settings.rank or fit.result.rank
+    rank_asked_for = settings.rank or (own.rank if isinstance(own, FactorFitResult) else _RIVALS_RANK)
     rank = min(rank_asked_for, highest_rank(problem, tests))
     parameters = replace(fit.settings.parameters(), rank=rank)
     with stage.study.feedback.progress("Folds", len(tests) * len(outcomes)) as advance:
-        found = held_out(problem, outcomes, tests, parameters, refill=Compute(), advance=advance)
+        found = held_out(problem, outcomes, tests, parameters, groups, refill=Compute(), advance=advance)
 
     methods = {
         name: TestedAccuracy(
@@ -45,9 +52,7 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     result = ValidationResult(
         simulated=fit.result.simulated,
         rank=rank,
-        design=describe_design(
-            n_folds=len(tests), n_held_out=len(found.rows), n_samples=len(groups), group=settings.group
-        ),
+        design=describe_design(n_folds=len(tests), n_held_out=len(found.rows), n_samples=len(groups), group=group),
         methods=methods,
         ungrouped=refit.ungrouped,
         fit=fit.name,
@@ -62,7 +67,11 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
 
 def _write(stage: Stage, fit: SavedFit, result: ValidationResult, found: HeldOut) -> None:
     figures = (
-        (name, result.rank, *(getattr(accuracy, figure) for figure in result.figures))
+        (
+            name,
+            result.rank if result.has_rank(name) else None,
+            *(getattr(accuracy, figure) for figure in result.figures),
+        )
         for name, accuracy in result.methods.items()
     )
     stage.write_table(fit.file("validation.csv"), ("method", "rank", *result.figures), figures)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solar_cli.errors import UsageError, counted, listing
+from solar_cli.arrays import Bools
+from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.samples.covariates import Covariate
 from solar_cli.samples.sex import stated_sex
 from solar_cli.samples.two_levels import usual_reference
@@ -20,6 +21,16 @@ class Exposure:
     """The number itself, or 0 and 1 for each level but the reference."""
     reference: str | None = None
     reference_is_arbitrary: bool = False
+
+    def terms_among(self, is_used: Bools) -> list[Covariate]:
+        """Without the levels that none of these samples has."""
+        if self.reference is None or not is_used.any():
+            return self.terms
+        terms = [one for one in self.terms if one.values[is_used].any()]
+        if not terms or np.all(sum(one.values[is_used] for one in terms)):
+            lacking = f"the reference, '{self.reference}'" if terms else "any level but the reference"
+            raise SolarError(f"No sample with all that the test needs has {lacking}. Check column '{self.name}'.")
+        return terms
 
 
 def find_exposure(data: SampleData, text: str, reference: str | None) -> Exposure:

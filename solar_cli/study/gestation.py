@@ -21,7 +21,9 @@ def gestational_weeks(data: SampleData, column: str | None) -> tuple[str | None,
             )
         return title, _weeks(data, title)
     titles = gestational_titles(title for title, cells in data.sheet.items() if any(cells))
-    if len(titles) == 1:
+    if len(titles) > 1:
+        data.study.feedback.warn(f"Several columns look like gestational age: {listing(titles)}.")
+    elif titles:
         try:
             return titles[0], _weeks(data, titles[0])
         except SolarError as error:  # a column that was only guessed must not stop the other clocks

@@ -57,6 +57,8 @@ class SavedModel:
     covariate_effects: Floats
     """Design columns × factors: what the covariates add to a sample's scores."""
     about: About
+    probabilities: Floats | None = None
+    """Of an effect, for a method that selects CpGs."""
 
     def ris(self) -> Floats:
         return relative_importance(self.loadings, self.strengths, self.effects)
@@ -79,6 +81,8 @@ def write_model(path: Path, model: SavedModel) -> None:
             file[name] = getattr(model, field)
         if model.own_scores is not None:
             file[_own_scores_name(model.about)] = model.own_scores
+        if model.probabilities is not None:
+            file["probabilities"] = model.probabilities
 
 
 def read_model(path: Path) -> SavedModel:
@@ -89,6 +93,7 @@ def read_model(path: Path) -> SavedModel:
             cpgs=hdf5.read_names(file, "cpgs"),
             samples=hdf5.decoded(hdf5.read_names(file, "samples")),
             own_scores=None if own_scores is None else own_scores[()],
+            probabilities=file["probabilities"][()] if "probabilities" in file else None,
             about=about,
             **{field: file[name][()] for field, name in _DATASETS.items()},
         )

@@ -36,8 +36,9 @@ def outcome_name(outcome: str) -> str:
 
 def _clock_meant(data: SampleData, name: str) -> str | None:
     clock, column = clock_name(data.study, _without_affixes(name)), find_column(list(data.sheet), name)
-    if clock and clock.endswith("_score") and squashed(_without_affixes(name)) != squashed(clock):
-        return None  # bmi alone is a column that the user expected, and no estimate of it
+    is_short_for_a_score = clock == f"{name.casefold()}_score"
+    if is_short_for_a_score:
+        return None  # whoever types bmi expects a column, and no estimate of it
     if column is None or reserved_clock(name):
         return clock
     if clock in saved_clocks(data.study).computed and squashed(column) == squashed(clock):

@@ -7,8 +7,10 @@ import numpy as np
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.methods.interface import Method, find_method
-from solar_cli.methods.registry import DEFAULT_METHOD
+from solar_cli.methods.registry import DEFAULT_METHOD, METHODS
+from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.fit import FitResult
+from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.samples.cohort import Cohort, cohort_of
 from solar_cli.settings.analysis import FitSettings
 from solar_cli.settings.checks import Settings
@@ -20,6 +22,16 @@ from solar_cli.study.outcomes import find_outcome, outcome_name
 from solar_cli.study.provenance import Record
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.staleness import open_store, require
+
+
+def has_factors(record: Record | None) -> bool:
+    """Of a fit's record. A method that we do not know is refused when its fit is opened."""
+    entry = METHODS.get(record.settings.get("method", DEFAULT_METHOD)) if record else None
+    return entry is None or entry.has_factors
+
+
+def result_kind(record: Record | None) -> type[FitResult]:
+    return FactorFitResult if has_factors(record) else SparseFitResult
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class SavedFit:
 
     @property
     def result(self) -> FitResult:
-        return self.record.result(FitResult)
+        return self.record.result(result_kind(self.record))
 
     @property
     def method(self) -> Method:

@@ -62,8 +62,8 @@ class Stage:
     def write_summary(self, name: str, result: Result, only_if_set: Iterable[str] = ()) -> None:
         """The result as JSON, for scripts."""
         content = as_plain(result)
-        for key in (key for key in only_if_set if content[key] is None):
-            del content[key]
+        for key in (key for key in only_if_set if content.get(key) is None):
+            content.pop(key, None)
         write_json(self.output(name), {"format_version": layout.FORMAT_VERSION, **content})
 
     def keeps(self, *names: str) -> None:

@@ -8,7 +8,7 @@ from solar_cli.results.report import ReportResult
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
-from solar_cli.study.saved_fit import fit_names, names_in
+from solar_cli.study.saved_fit import fit_names, has_factors, names_in
 from solar_cli.study.staleness import Stale, staleness
 
 FIT_STAGES = ("fit", "audit", "rank-cpgs", "enrich", "bootstrap", "validate")
@@ -47,6 +47,12 @@ def fit_states(study: Study, fit: str) -> dict[str, StageState]:
     }
 
 
+def _possible_states(study: Study, fit: str) -> list[StageState]:
+    """A bootstrap that an earlier fit of this name left behind cannot be made again, and is passed over."""
+    states = fit_states(study, fit)
+    return [state for verb, state in states.items() if verb != "bootstrap" or has_factors(states["fit"].record)]
+
+
 def ewas_states(study: Study, name: str) -> tuple[StageState, StageState]:
     """The EWAS, and the enrichment of its hits."""
     return (
@@ -81,7 +87,7 @@ def all_states(study: Study) -> list[StageState]:
     states.append(stage_state(study, "clocks", "clocks", "solar clocks"))
     if study.record("reliability"):
         states.append(stage_state(study, "reliability", "reliability"))
-    fits = [state for fit in fit_names(study) for state in fit_states(study, fit).values()]
+    fits = [state for fit in fit_names(study) for state in _possible_states(study, fit)]
     ewas = [state for name in names_in(study, layout.EWAS, "ewas") for state in ewas_states(study, name)]
     states += (fits or [first_state(study, "fit")]) + (ewas or [first_state(study, "ewas")])
     states += association_states(study) or [StageState("associate", None, None, FIRST_ASSOCIATION)]

@@ -131,3 +131,27 @@ def test_it_has_a_config_table_a_status_and_a_part_of_the_report(solar, config):
     assert "We regressed each clock on score, age, sex (2 levels)" in solar.page()
     solar.edit("samples.csv", lambda table: table.assign(score=table["by_sex"]))
     assert solar.states()["associate (score)"] == "stale"
+
+
+def test_a_birth_cohort_needs_no_term_for_age(scored):
+    scored.edit("samples.csv", lambda table: table.assign(age_years=45))
+    scored("clocks")
+    assert "All samples have one age" in scored("associate", "--exposure", "score", "--group", "none").out
+    model = smf.ols("horvath ~ score", joined(scored)).fit()
+    assert_allclose(scored.table("associations/score.csv")[FIGURES].iloc[0], figures_of(model, "score"), rtol=1e-8)
+    assert "Leave out --by-age" in scored.error("associate", "--exposure", "score", "--by-age")
+
+
+def test_a_level_with_no_complete_sample_is_named_and_passed_over(scored):
+    scored.edit("samples.csv", lambda table: table.assign(smoking=table["smoking"].fillna("pipe")))
+    assert "No effect for pipe" in scored("associate", "--exposure", "smoking", "--adjust", "score").err
+    assert set(scored.table("associations/smoking.csv")["term"]) == {"current", "former"}
+
+
+def test_clocks_on_other_ages_and_other_samples_are_described_as_such(solar, tmp_path):
+    cohort = make_cohort(tmp_path / "cohort", p=200, clocks=["hannum", "knight"])
+    cohort.samples["gestation"] = [*np.linspace(30, 41, 20), *[np.nan] * 28]
+    solar("import", *cohort.write().arguments)
+    solar("clocks", "--clocks", "hannum,knight")
+    said = solar("associate", "--exposure", "score").out
+    assert "(for gestational clocks, gestational age instead), in 20 to 48 samples" in said

@@ -132,6 +132,10 @@ def test_a_users_clock_as_people_save_it(cohort, tmp_path, text):
     ("text", "message"),
     [
         (f"cpg,coef\n{A},1\n{B},2\nage,0.3\n", "no CpGs: age"),
+        (f"cpg,points,mean\n{A},2,0.61\n{B},5,0.3\n", "several columns"),
+        (f"cpg,model2,SE\n{A},0.2,0.61\n{B},,0.3\ncg99000102,,0.1\n", "several columns"),
+        (f"(Intercept),{A},{B}\n21.4,62,18.5\n", "no column of CpG names"),
+        (f"cpg,coef\n{A},1\nAge,2\nFemale,3\n", "no CpGs: Age, Female"),
         (f"age,0.3\n{A},1\n{B},2\n", "no CpGs: age"),
         (f"cpg,coef\n{A},0,5\n{B},1,25\n", "one number or two"),
         (f"cpg,coef\n{A},1\n{A},2\n", "more than one row"),
@@ -150,7 +154,9 @@ def test_a_doubtful_clock_file_is_refused(cohort, tmp_path, text, message):
 
 def test_a_users_clock_serves_as_a_published_one_does_and_outlives_its_file(imported, tmp_path, no_drawing):
     rows = "".join(f"{cpg},{weight}\n" for cpg, (weight, _) in CLOCKS["horvath"].terms().items())
-    (path := tmp_path / "horvath.csv").write_text(f"# transform: horvath\ncpg,weight\nintercept,0.695507258\n{rows}")
+    (path := tmp_path / "horvath.csv").write_text(
+        f"# Transformation: Horvath\ncpg,weight\nintercept,0.695507258\n{rows}"
+    )
     imported("clocks", "--clocks", f"horvath,{path}")
     table = imported.table("clocks.csv")
     assert_allclose(table["horvath_own_residual"], table["horvath_residual"])
@@ -207,3 +213,9 @@ def test_a_study_as_data_frames(fitted, cohort):
     fitted.edit("samples.csv", lambda table: table.assign(score=table["by_sex"]))
     with pytest.warns(UserWarning, match="stale"):
         study.fit("score")
+
+
+def test_a_choice_among_columns_is_told(cohort, tmp_path):
+    (path := tmp_path / "mine.csv").write_text(f"CpG,Beta,lasso_coefficient\nintercept,,0\n{A},0.61,62\n")
+    with pytest.warns(UserWarning, match="'lasso_coefficient' is used"):
+        assert_allclose(score_clocks(cohort.betas, path)["mine"], 62 * cohort.betas.loc[A])

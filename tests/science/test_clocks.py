@@ -122,7 +122,16 @@ def test_dunedinpace_sees_only_ranks_and_takes_absent_cpgs_from_its_background(b
 
 def test_dunedinpace_is_skipped_without_its_background(betas):
     with pytest.warns(UserWarning, match=r"173 of its 173 CpGs \(100.0%\) and 1% of its background"):
-        assert score_clocks(betas.loc[terms_of("dunedinpace").index], "dunedinpace").isna().all(axis=None)
+        masked = betas.loc[terms_of("dunedinpace").index].reindex(betas.index)
+        assert score_clocks(masked, "dunedinpace").isna().all(axis=None)
+
+
+def test_a_lower_limit_does_not_hide_that_half_of_a_clock_is_gone(betas):
+    with pytest.warns(UserWarning) as caught:
+        score_clocks(betas.loc[terms_of("horvath").index[::2]], "horvath", min_coverage=0.4)
+    said = " ".join(str(one.message) for one in caught)
+    assert "its residuals differ too" in said
+    assert "hardly feel" not in said
 
 
 @given(st.lists(st.integers(0, 6), min_size=2, max_size=30))
@@ -170,6 +179,7 @@ def test_any_layout_of_a_frame_gives_the_same_clocks(betas):
         (lambda betas: betas.assign(gene="ELOVL2"), {}, "numbers alone"),
         (lambda betas: betas, {"ages": pd.Series(range(6))}, "index of ages"),
         (lambda betas: betas, {"ages": ["old"] * 6}, "ages must be numbers"),
+        (lambda betas: betas, {"ages": [480] * 6}, "no age in years"),
         (lambda betas: betas, {"sex": [1, 2] * 3}, "Give F and M"),
         (lambda betas: betas, {"clocks": "horvat"}, "Did you mean 'horvath'"),
     ],
