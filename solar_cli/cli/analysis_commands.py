@@ -78,7 +78,7 @@ def fit(
     scheduler: SchedulerOption = None,
     study: StudyOption = None,
 ) -> None:
-    """Fit SOLAR to an outcome, and audit its factors."""
+    """Fit SOLAR, or a sparse predictor, to an outcome, and audit it."""
     settings = settings_from(FitSettings, locals())
     from solar_cli.stages import fit as stage
 

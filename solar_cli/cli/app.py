@@ -19,20 +19,12 @@ from solar_cli.cli import data_commands as data
 from solar_cli.cli import workflow_commands as workflow
 from solar_cli.cli.terminal import emit
 from solar_cli.errors import SolarError
+from solar_cli.results.questions import QUESTIONS
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "From data to a report": (
-        data.fetch,
-        data.import_,
-        clocks.clocks,
-        analysis.fit,
-        analysis.rank_cpgs,
-        analysis.enrich,
-        analysis.ewas,
-        clocks.associate,
-        analysis.report,
-    ),
+    "The paper's five steps": (data.fetch, clocks.clocks, analysis.fit, analysis.rank_cpgs, analysis.enrich),
+    "Your own data and questions": (data.import_, analysis.ewas, clocks.associate, analysis.report),
     "Testing a fit": (checking.validate, checking.bootstrap, checking.audit, checking.compare, checking.predict),
     "All at once": (workflow.demo, workflow.run, workflow.status, workflow.simulate),
 }
@@ -69,13 +61,23 @@ def _show_version(is_asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+_HELP = "\n".join(
+    [
+        "Epigenetic clocks, CpG associations and predictors from DNA methylation arrays. Start with solar demo.",
+        "",
+        "\b",  # keeps the lines apart
+        *(f"To {one.aim + ':':<30}{one.command}" for one in QUESTIONS),
+    ]
+)
+
+
+@app.callback(help=_HELP)
 def solar(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Epigenetic clocks, supervised low-rank regression (SOLAR) and GO enrichment for DNA methylation arrays."""
+    """Before any command."""
 
 
 def _system_message(error: OSError) -> str:

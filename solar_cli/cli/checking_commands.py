@@ -46,7 +46,7 @@ def validate(
     fit: FitOption = None,
     study: StudyOption = None,
 ) -> None:
-    """Compare SOLAR, the guided fit, PCR and PLS on held-out samples."""
+    """Measure a fit and its rivals on held-out samples."""
     settings = settings_from(ValidateSettings, locals())
     from solar_cli.stages import validate as stage
 

@@ -1,6 +1,7 @@
 """The sentences that open the report, computed from the results."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -10,11 +11,13 @@ from solar_cli.clocks.catalogue import title_of
 from solar_cli.errors import counted, listing
 from solar_cli.methods.selection import SHORT_SCORE
 from solar_cli.report.results import EwasResults, FitResults, Progress, Results
+from solar_cli.results import questions
 from solar_cli.results.association import AssociationResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.fit import FitResult
 from solar_cli.results.phrases import SHRUNK_BELOW, rounded
+from solar_cli.results.questions import Question
 from solar_cli.results.sparse_fit import SparseFitResult
 
 _SOME_SKILL = 0.005  # less would be shown as 0%
@@ -22,6 +25,36 @@ _SOME_SKILL = 0.005  # less would be shown as 0%
 
 def marked(sentence: str, step: Progress) -> str:
     return f"{sentence} (Stale.)" if step.stale else sentence
+
+
+@dataclass(frozen=True)
+class Finding:
+    anchor: str
+    name: str
+    text: str
+
+
+def answers(results: Results) -> list[tuple[Question, list[Finding]]]:
+    """Each question that one can ask of a study, with what this one has found."""
+    fits = [
+        (fit.is_sparse, Finding(f"fit-{number}", fit.name, " ".join(fit_findings(fit))))
+        for number, fit in enumerate(results.fits, 1)
+    ]
+    ewas = [
+        Finding(f"ewas-{number}", f"EWAS of {one.name}", " ".join(ewas_findings(one)))
+        for number, one in enumerate(results.ewas, 1)
+    ]
+    exposures = [
+        Finding("exposures", step.result.name, marked(" ".join(association_findings(step.result)), step))
+        for step in results.associations
+        if step.result
+    ]
+    return [
+        (questions.STRUCTURE, [finding for is_sparse, finding in fits if not is_sparse]),
+        (questions.CPGS, ewas),
+        (questions.EXPOSURE, exposures),
+        (questions.PREDICTOR, [finding for is_sparse, finding in fits if is_sparse]),
+    ]
 
 
 def study_findings(results: Results) -> Iterator[str]:

@@ -18,6 +18,7 @@ from solar_cli.results.comparison import ComparisonResult
 from solar_cli.results.enrichment import EnrichmentResult
 from solar_cli.results.ewas import EwasResult
 from solar_cli.results.importing import ImportResult
+from solar_cli.results.questions import EXPOSURE
 from solar_cli.results.ranking import RankingResult
 from solar_cli.results.reliability import ReliabilityResult
 from solar_cli.results.validation import ValidationResult
@@ -32,7 +33,6 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_ewas import SavedEwas, every_ewas
 from solar_cli.study.saved_fit import fit_names, has_factors, result_kind
 from solar_cli.study.states import (
-    FIRST_ASSOCIATION,
     StageState,
     association_states,
     ewas_states,
@@ -178,6 +178,6 @@ def gather_results(study: Study) -> Results:
         tables=_tables(study, ".", sample_quality=data, clocks=clocks, cells=cells),
         fits=[_fit_results(study, name, places) for name in reversed(fit_names(study))],
         ewas=[_ewas_results(ewas, store) for ewas in reversed(every_ewas(study))],
-        first_commands=first_commands | {"associate": FIRST_ASSOCIATION},
+        first_commands=first_commands | {"associate": EXPOSURE.command},
         comparisons=[_step(state, ComparisonResult, analysis.CompareSettings) for state in comparisons],
     )

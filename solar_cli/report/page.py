@@ -85,8 +85,7 @@ def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
         return Part(title, step, _named(fit.name, charts), table, text)
 
     support = fit.ranking.result.support if fit.ranking.result else None
-    is_sparse = isinstance(fit.summary, SparseFitResult)
-    draw_audit = factor_charts.prediction_audit_charts if is_sparse else factor_charts.audit_charts
+    draw_audit = factor_charts.prediction_audit_charts if fit.is_sparse else factor_charts.audit_charts
     audits = list(draw_audit(fit.tables.get("audit")))
     no_audit = "" if audits else "The samples have no column to test the fit against."
     summary = fit.summary
@@ -138,20 +137,26 @@ def _exposure_section(results: Results) -> Section:
 
 def build_sections(results: Results) -> list[Section]:
     clocks = Part("", results.clocks, list(clock_charts(results)), clock_table(results))
-    sections = [_data_section(results), Section("clocks", "Clocks", [clocks]), _exposure_section(results)]
-    sections += [_ewas_section(number, ewas) for number, ewas in enumerate(results.ewas, 1)]
-    sections += [_fit_section(number, fit, results) for number, fit in enumerate(results.fits, 1)]
-    for verb, title, found_any in (("fit", "Fit", results.fits), ("ewas", "EWAS", results.ewas)):
-        if not found_any:
-            sections.append(Section(verb, title, [Part("", Progress(results.first_commands[verb]), [])]))
+    sections = [_data_section(results), Section("clocks", "Clocks", [clocks])]
+    fits = [(fit, _fit_section(number, fit, results)) for number, fit in enumerate(results.fits, 1)]
+    ewas = [_ewas_section(number, one) for number, one in enumerate(results.ewas, 1)]
+
+    def not_run(verb: str, title: str) -> list[Section]:
+        return [Section(verb, title, [Part("", Progress(results.first_commands[verb]), [])])]
+
+    # In the order of the questions that open the page.
+    sections += [section for fit, section in fits if not fit.is_sparse] if fits else not_run("fit", "Fit")
+    sections += ewas or not_run("ewas", "EWAS")
+    sections.append(_exposure_section(results))
+    sections += [section for fit, section in fits if fit.is_sparse]
     comparisons = [
         Part(" against ".join(found.fits), step, _named(found.name, factor_charts.comparison_charts(found)))
         for step in results.comparisons
         if (found := step.result)
     ]
     if comparisons or len(results.fits) > 1:
-        not_run = [Part("", Progress("solar compare"), [])]
-        sections.append(Section("comparisons", "Comparison of fits", comparisons or not_run))
+        parts = comparisons or [Part("", Progress("solar compare"), [])]
+        sections.append(Section("comparisons", "Comparison of fits", parts))
     return sections
 
 
@@ -185,12 +190,7 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
         sections=sections,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
         findings=findings.study_findings(results),
-        association_findings=[
-            (found.name, findings.marked(" ".join(findings.association_findings(found)), step))
-            for step, found in associations
-        ],
-        ewas_findings=[(ewas.name, findings.ewas_findings(ewas)) for ewas in results.ewas],
-        fit_findings=[(fit.name, findings.fit_findings(fit)) for fit in results.fits],
+        answers=findings.answers(results),
         warnings=findings.all_warnings(results),
         published=beside_the_paper(results),
         paragraphs=paragraphs,

@@ -20,6 +20,7 @@ from solar_cli.results.fit import FitResult
 from solar_cli.results.importing import ImportResult
 from solar_cli.results.ranking import RankingResult
 from solar_cli.results.reliability import ReliabilityResult
+from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.results.validation import ValidationResult
 from solar_cli.settings import analysis
 from solar_cli.settings.data import ReadingSettings
@@ -63,6 +64,10 @@ class FitResults:
     @property
     def name(self) -> str:
         return self.summary.name
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self.summary, SparseFitResult)
 
     @property
     def steps(self) -> list[Progress]:

@@ -11,6 +11,7 @@ from solar_cli.errors import counted, listing
 from solar_cli.results.clock_facts import ClockFacts, coverage_warnings, titles
 from solar_cli.results.clock_list import age_range, notices
 from solar_cli.results.phrases import ADD_AGES, rounded
+from solar_cli.results.questions import CPGS, EXPOSURE, PREDICTOR, other_ways
 from solar_cli.speech import Line, Note, Result, Table
 
 AGE_TERMS = {"linear": "age", "groups": "age as groups", "spline": "a natural cubic spline in age"}
@@ -136,8 +137,9 @@ class ClocksResult(Result):
             )
 
     def closing(self, root: Path) -> str:
-        exposure = "To test an exposure against them, use solar associate.\n" if self.computed else ""
-        return f"Wrote {root / 'clocks.csv'}. {exposure}Next: solar fit --outcome {self.first_residual() or 'COLUMN'}"
+        others = other_ways(CPGS, *([EXPOSURE] if self.computed else []), PREDICTOR)
+        outcome = self.first_residual() or "COLUMN"
+        return f"Wrote {root / 'clocks.csv'}.\n{others}Next: solar fit --outcome {outcome}"
 
 
 def part_of_an_array(names: list[str], n_cpgs: int) -> Iterator[str]:

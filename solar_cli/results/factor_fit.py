@@ -11,7 +11,7 @@ from solar_cli.speech import Line, Note, Table
 SAME_AS_PCA_DEGREES = 1
 _CLOSE_TO_PCA_DEGREES = 10
 _LITTLE_R2 = 0.3  # guided fits that stay under this were often far behind the sparse one
-_TRY_SPARSE = "If a few CpGs carry the outcome, --method sparse will do far better."
+_TRY_SPARSE = "If a few CpGs carry the outcome, --method sparse may do far better."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +82,7 @@ class FactorFitResult(FitResult):
         yield from self._how_it_was_solved()
         yield from self.accuracy_lines()
         yield self._outcome_influence()
-        if self.held_out and 0 < (self.held_out.r2 or 0) < _LITTLE_R2:
+        if self.held_out and max(self.held_out.r2_of_pcr or 0, 0) < (self.held_out.r2 or 0) < _LITTLE_R2:
             yield f"It predicts little. {_TRY_SPARSE}"
 
     def _how_it_was_solved(self) -> Iterator[Line]:
@@ -113,7 +113,7 @@ class FactorFitResult(FitResult):
         if self.is_pca and not self.fitted_by.follows_outcome:
             return (
                 f"{distance}, so this fit is PCA in all but name: the outcome can only weight them in the ranking. "
-                "For factors that follow the outcome, use --method guided."
+                "For factors that follow the outcome, use --method guided; to predict it, --method sparse."
             )
         return f"{distance}: the outcome changed little."
 
@@ -142,7 +142,7 @@ class FactorFitResult(FitResult):
             yield (
                 f"Principal components alone predict as well (held-out R² {r2_of_pcr:.3f}): the outcome follows broad "
                 f"factors, and the {self.method} score, which looks beyond them, is mostly noise. "
-                "Try --standardize, or the default method."
+                "Try --method sparse, --standardize, or the default method."
             )
 
     def _rank_warnings(self) -> Iterator[str]:

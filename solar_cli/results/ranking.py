@@ -7,6 +7,7 @@ from pathlib import Path
 from solar_cli.clocks.catalogue import title_of
 from solar_cli.errors import counted
 from solar_cli.results.phrases import ADD_ANNOTATION, shortened
+from solar_cli.results.questions import CPGS, other_ways
 from solar_cli.speech import Line, Result, Table
 
 LEADERS = 15
@@ -101,4 +102,5 @@ class RankingResult(Result):
             )
 
     def closing(self, root: Path) -> str:
-        return f"Wrote {root / 'fits' / self.fit / 'cpgs.csv'}. Next: solar enrich --fit {self.fit}"
+        others = "" if self.support else f"A ranking has a top even in noise. {other_ways(CPGS)}"
+        return f"Wrote {root / 'fits' / self.fit / 'cpgs.csv'}.\n{others}Next: solar enrich --fit {self.fit}"

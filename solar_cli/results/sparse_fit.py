@@ -74,4 +74,4 @@ class SparseFitResult(FitResult):
 
     def closing(self, root: Path) -> str:
         score = root / "fits" / self.name / self.score_file
-        return f"Wrote {score}, which --clocks takes in any study.\n{super().closing(root)}"
+        return f"Wrote {score.parent}. Any study's --clocks takes {score}.\nNext: solar validate --fit {self.name}"

@@ -79,4 +79,5 @@ class ValidationResult(Result):
             yield f"The {self.method} fit predicts held-out samples no better than their mean: {meaning}."
 
     def closing(self, root: Path) -> str:
-        return f"Wrote {root / 'fits' / self.fit / 'validation.csv'}."
+        then = "report" if self.has_rank(self.method) else f"rank-cpgs --fit {self.fit}"
+        return f"Wrote {root / 'fits' / self.fit / 'validation.csv'}. Next: solar {then}"

@@ -128,6 +128,9 @@ def demo_cohort(seed: int = 0, n_cpgs: int = 20_000) -> DemoCohort:
     table = pd.concat([made_up, clocks, cells]).clip(0.001, 0.999).set_axis(samples["sample_id"], axis=1)
     table = table.mask(random.random(table.shape) < 2e-4)
     sheet = samples[["sample_id", "child", "age_months", "sex", "Sentrix_ID", "Sentrix_Position"]]
+    lasting = pd.Series(programme).groupby(samples["number"]).transform("mean")
+    is_exposed = lasting + 0.7 * random.standard_normal(_CHILDREN)[samples["number"]] > 0.3
+    sheet = sheet.assign(smoke_at_home=np.where(is_exposed, "yes", "no"))
     return DemoCohort(
         table, sheet, _annotation(random, list(table.index), planted, on_x, on_y), list(made_up.index[planted])
     )

@@ -29,6 +29,10 @@ simulated = true
 cells = "blood"
 age_model = "groups"
 
+[[associate]]
+exposure = "smoke_at_home"
+adjust = ["sex", "cells"]
+
 [[ewas]]
 outcome = "horvath"
 adjust = ["age:spline", "sex", "cells"]
@@ -41,6 +45,12 @@ outcome = "phenoage"
 outcome = "horvath"
 method = "guided"
 adjust = ["age:spline", "sex", "slide", "cells"]
+exclude = ["sex", "clock"]
+
+[[fit]]
+outcome = "horvath"
+method = "sparse"
+adjust = ["age:spline", "sex"]
 exclude = ["sex", "clock"]
 
 [[fit]]

@@ -4,6 +4,7 @@ import shlex
 from dataclasses import dataclass
 
 from solar_cli.results.clocks import ClocksResult
+from solar_cli.results.questions import EXPOSURE
 from solar_cli.results.report import ReportResult
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
@@ -12,7 +13,6 @@ from solar_cli.study.saved_fit import fit_names, has_factors, names_in
 from solar_cli.study.staleness import Stale, staleness
 
 FIT_STAGES = ("fit", "audit", "rank-cpgs", "enrich", "bootstrap", "validate")
-FIRST_ASSOCIATION = "solar associate --exposure COLUMN"
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def all_states(study: Study) -> list[StageState]:
     fits = [state for fit in fit_names(study) for state in _possible_states(study, fit)]
     ewas = [state for name in names_in(study, layout.EWAS, "ewas") for state in ewas_states(study, name)]
     states += (fits or [first_state(study, "fit")]) + (ewas or [first_state(study, "ewas")])
-    states += association_states(study) or [StageState("associate", None, None, FIRST_ASSOCIATION)]
+    states += association_states(study) or [StageState("associate", None, None, EXPOSURE.command)]
     return states + side_states(study, layout.COMPARISONS) + side_states(study, layout.PREDICTIONS)
 
 

@@ -57,6 +57,17 @@ def test_a_cluster_gives_the_local_fit(solar, cluster, tmp_path, kills):
             assert_allclose(remote[name], local[name], atol=1e-5 * abs(local[name][()]).max())
 
 
+def test_a_cluster_gives_the_local_sparse_fit(solar, cluster, tmp_path):
+    solar("import", *make_cohort(tmp_path / "cohort", n=32, p=20_000, clocks=()).arguments)
+    arguments = "fit", "--outcome", "score", "--method", "sparse"
+    solar(*arguments, "--name", "local")
+    with Client(cluster) as client, get_task_stream(client) as tasks:
+        solar(*arguments, "--name", "remote", "--scheduler", cluster.scheduler_address)
+    assert any(task["key"].startswith("weighted_sum") for task in tasks.data)
+    local, remote = (solar.table(f"fits/{name}/{name}-score.csv") for name in ("local", "remote"))
+    pd.testing.assert_frame_equal(local, remote, rtol=1e-3)
+
+
 @pytest.mark.parametrize("group", ["none", "subject"])
 def test_a_cluster_gives_the_local_ewas(solar, cluster, tmp_path, group):
     cohort = make_cohort(tmp_path / "cohort", n=32, p=20_000, clocks=())

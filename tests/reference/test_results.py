@@ -147,3 +147,12 @@ def test_bundled_published_figures(reference):
         assert len(own) == len(PUBLISHED_METRICS) - (row["p"] > 1e5)
         for metric, (mean, error) in own.items():
             assert (mean, error) == pytest.approx((row[metric], row[f"{metric}_se"]), abs=0.0051)
+
+
+def test_the_sparse_fit_predicts_smoking_and_finds_ahrr(solar, reference):
+    """glmnet's held-out R² here is in docs/prediction.md."""
+    import_cohort(solar, reference, "GSE42861")
+    for command in ("fit --outcome current_smoker --method sparse", "validate", "rank-cpgs"):
+        solar(*command.split())
+    assert solar.table("fits/current_smoker-sparse/validation.csv", index_col=0)["r2"]["sparse"] > 0.45
+    assert solar.table("fits/current_smoker-sparse/cpgs.csv")["cpg"][0] == "cg05575921"

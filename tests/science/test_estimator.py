@@ -15,13 +15,13 @@ from tests.support import direct
 from tests.support.cohorts import low_rank
 
 
-@parametrize_with_checks([SolarRegressor(), SolarRegressor(method="guided")])
+@parametrize_with_checks([SolarRegressor(), SolarRegressor(method="guided"), SolarRegressor(method="sparse")])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
 def test_public_names():
-    assert solar_cli.__all__ == ["SolarError", "SolarRegressor", "__version__"]
+    assert solar_cli.__all__ == ["SolarError", "SolarRegressor", "__version__", "open_study", "score_clocks"]
 
 
 def test_data_frames_are_checked_by_column_name():

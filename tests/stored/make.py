@@ -14,6 +14,8 @@ STAGES = (
     "ewas --outcome horvath --adjust age:spline --exclude masked",
     "ewas --outcome sex --group none --scale m",
     "enrich --ewas sex --plain --ontology cc",
+    "fit --outcome score --method sparse --adjust sex --score-size 20",
+    "rank-cpgs --top 40",
     "fit --outcome sex --adjust age:spline",
     "fit --outcome horvath --method guided --adjust sex,plate",
     "rank-cpgs --top 40",
@@ -34,7 +36,7 @@ def main():
         solar("import", "--age-unit", "years")
         for stage in STAGES:
             solar(*stage.split())
-        for fit in ("score", "horvath-guided", "sex"):
+        for fit in ("score", "horvath-guided", "sex", "score-sparse"):
             solar("predict", solar.study, "--fit", fit)
         # Mode "x": the archive of a released format must never be made again by newer code.
         with zipfile.ZipFile(

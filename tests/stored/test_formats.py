@@ -49,3 +49,16 @@ def test_the_report_shows_the_stored_ranking(stored):
     stored("report")
     page = (stored.study / "report.html").read_text(encoding="utf-8")
     assert all(cpg in page for cpg in stored.table("fits/score/cpgs.csv").cpg)
+
+
+@pytest.mark.parametrize("stored", [3], indirect=True)
+def test_a_sparse_model_and_an_association_of_format_3_are_whole(stored, no_drawing):
+    assert "each level against p1" in stored.page()
+    for command, result in (
+        (f"predict {stored.study} --fit score-sparse", "predictions/score-sparse.csv"),
+        ("rank-cpgs --fit score-sparse --top 40", "fits/score-sparse/cpgs.csv"),
+        ("associate --exposure plate --by-age", "associations/plate.csv"),
+    ):
+        before = stored.table(result)
+        stored(*command.split())
+        pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)
