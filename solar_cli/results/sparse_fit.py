@@ -37,7 +37,7 @@ class SparseFitResult(FitResult):
 
     def make_up(self) -> str:
         return (
-            f"The sparse score has {self.sparse_share:.0%} of the mix, and ridge regression the rest. Beyond "
+            f"The sparse scores have {self.sparse_share:.0%} of the mix, and ridge regression the rest. Beyond "
             f"{counted(self.n_hidden_factors, 'hidden factor')}, CpGs with a probability of an effect over {LIKELY}: "
             f"{self.n_likely:,}."
         )

@@ -142,9 +142,9 @@ def test_a_ridge_is_scikit_learns_at_some_penalty(n_cpgs):
     assert_allclose(ours, Ridge(penalty, fit_intercept=False).fit(x, y).coef_, atol=1e-8)
 
 
-@given(st.lists(st.integers(0, 9), min_size=3, max_size=3).filter(any))
+@given(st.lists(st.integers(0, 9), min_size=4, max_size=4).filter(any))
 def test_with_many_subjects_the_true_shares_are_found(parts):
     random, shares = np.random.default_rng(0), np.array(parts) / sum(parts)
-    predictions = random.normal(size=(2000, 3))
+    predictions = random.normal(size=(2000, 4))
     observed = predictions @ shares + random.normal(0, 0.3, 2000)
     assert_allclose(mixing_shares(predictions, observed, 2000), shares, atol=0.03)

@@ -2,9 +2,10 @@
 
 1. Each CpG gets a z-score for the outcome, beyond hidden factors, and empirical Bayes shrinks most to nothing.
 2. The shrunk effects weigh the CpGs, less what they carry of the hidden factors. That is the sparse score.
+   A second one fits its heaviest CpGs together.
 3. Two ridge regressions catch what is spread over the array: one on all CpGs standardised, and one on the most variable
    CpGs as they are.
-4. All this is done in five inner folds too, and their held-out predictions say how to mix the three.
+4. All this is done in five inner folds too, and their held-out predictions say how to mix the four.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from solar_cli.methods.interface import Score, SelectingMethod
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.selection import Selection
 from solar_cli.methods.sparse.mixing import mixing_shares, trusted_share
-from solar_cli.methods.sparse.scores import three_scores
+from solar_cli.methods.sparse.scores import four_scores
 from solar_cli.methods.sparse.short_score import shortened
 from solar_cli.samples.folds import k_folds
 
@@ -72,7 +73,7 @@ class Sparse(SelectingMethod):
     ) -> Selection:
         inner = _InnerFolds(problem, samples.rows, groups, parameters.seed)
         maps, left_out = [*inner.maps, samples], [*range(_FOLDS), None]  # the whole training set comes last
-        scores = three_scores(problem, maps, compute, feedback)
+        scores = four_scores(problem, maps, compute, feedback)
 
         unmixed = inner.held_out(list(scores.values[:_FOLDS]))
         shares = [mixing_shares(*inner.pooled(unmixed, fold)) for fold in left_out]
@@ -99,16 +100,17 @@ class Sparse(SelectingMethod):
             inner_tests=inner.tests,
             inner_observed=inner.observed,
             inner_predicted=inner.held_out(both[:_FOLDS]),
-            sparse_share=float(shares[-1][0]),
+            sparse_share=float(shares[-1][:2].sum()),
             n_hidden_factors=scores.whole.n_factors,
             outcome_r2_on_factors=scores.whole.outcome_r2,
         )
 
     def description(self, parameters: Parameters) -> str:
         return (
-            "a mixture of a sparse score and two ridge regressions, with shares learnt in five inner folds. The sparse "
-            "score weighs each CpG by its effect beyond hidden factors (after Wang et al. 2017), shrunk by empirical "
-            "Bayes (after Stephens 2017)"
+            "a mixture of two sparse scores and two ridge regressions, "
+            "with shares learnt in five inner folds (the first "
+            "sparse score weighs each CpG by its effect beyond hidden factors, after Wang et al. 2017, shrunk by "
+            "empirical Bayes, after Stephens 2017; the second fits its heaviest CpGs together)"
         )
 
 

@@ -1,4 +1,4 @@
-"""The sparse score and the two ridge scores, for several training sets that share each pass over the CpGs."""
+"""The two sparse scores and the two ridge scores, for several training sets that share each pass over the CpGs."""
 
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.association.hidden_factors import LINK_CPGS
-from solar_cli.engine.blocks import Block, View
+from solar_cli.engine.blocks import Block, View, read_blocks
 from solar_cli.engine.compute import Compute, InLargeBlocks
 from solar_cli.engine.gram import compute_gram
 from solar_cli.engine.problem import Problem
@@ -16,11 +16,12 @@ from solar_cli.engine.sample_map import SampleMap
 from solar_cli.feedback import Advance, Feedback, no_progress
 from solar_cli.methods.loadings import scan_cpgs
 from solar_cli.methods.ranking import top_rows
-from solar_cli.methods.ridge import ridge_weights
+from solar_cli.methods.ridge import ridge_coefficients, ridge_weights
 from solar_cli.methods.sparse.shrinking import shrink
 from solar_cli.methods.sparse.training import Multiplier, Products, Training
 
 _MOST_VARIABLE = 50_000  # they hold much of an array's variance, and their Gram matrix costs little
+_REFITTED = 300
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class _Score:
 
 @dataclass(frozen=True)
 class Scores:
-    each: tuple[_Score, _Score, _Score]
+    each: tuple[_Score, ...]
     means: Floats
     sds: Floats
     whole: Training
@@ -58,6 +59,13 @@ class Scores:
 def raw_view(problem: Problem) -> View:
     """Nothing but the ridge depends on a CpG's scale, so these passes spare themselves the scaling."""
     return replace(problem.gram.view.widened(problem.source.n_samples), cpgs=problem.gram.cpgs, standardize=False)
+
+
+def centred_betas(problem: Problem, places: Ints) -> Floats:
+    """Samples × a few CpGs. ``places`` ascend."""
+    view = replace(raw_view(problem), cpgs=problem.gram.cpgs[places])
+    betas = np.vstack([block.values.astype(float) for block in read_blocks(problem.source, view)])
+    return betas.T[problem.gram.view.samples]
 
 
 @dataclass(frozen=True)
@@ -85,7 +93,7 @@ class _EffectTable:
         return np.column_stack(columns).astype(block.values.dtype)
 
 
-def three_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedback: Feedback) -> Scores:
+def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedback: Feedback) -> Scores:
     view = raw_view(problem)
     spaced = slice(None, None, ceil(len(view.cpgs) / LINK_CPGS))
     trainings = [Training.of(problem, samples) for samples in maps]
@@ -111,7 +119,13 @@ def three_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feed
     sparse = _Score(slice(None), weights, values * units)
     dense = _Score(slice(None), ridges, problem.gram.matrix @ np.column_stack([one.ridge for one in trainings]))
     variable = _ridge_of_most_variable(problem, maps, sds, compute)
-    return Scores((sparse, dense, variable), means, sds, trainings[-1], probabilities.astype(means.dtype))
+    return Scores(
+        (sparse, _refitted(problem, maps, sparse, sds), dense, variable),
+        means,
+        sds,
+        trainings[-1],
+        probabilities.astype(means.dtype),
+    )
 
 
 def _score_values(
@@ -128,6 +142,19 @@ def _factor_weights(trainings: list[Training], scaled_loadings: list[Floats], va
         loadings, carried = loadings.astype(float), training.components.T @ score[training.samples.rows]
         columns.append(loadings @ np.linalg.lstsq(loadings.T @ loadings, carried, rcond=None)[0])
     return np.column_stack(columns)
+
+
+def _refitted(problem: Problem, maps: list[SampleMap], sparse: _Score, sds: Floats) -> _Score:
+    """The sparse score weighs each CpG by itself, and so counts twice what two of them share. Here its heaviest are
+    fitted together, by a ridge that lets each CpG go as far as its weight suggests."""
+    chosen = [top_rows(np.abs(weights) * sds, _REFITTED) for weights in sparse.coefficients.T]
+    places = np.unique(chosen)
+    betas, coefficients = centred_betas(problem, places), np.zeros((len(places), len(maps)))
+    for column, (samples, own) in enumerate(zip(maps, chosen, strict=True)):
+        rows, scales = np.searchsorted(places, own), np.abs(sparse.coefficients[own, column])
+        scaled, outcome = samples.apply(betas[:, rows] * scales), samples.apply(problem.outcome)
+        coefficients[rows, column] = scales * ridge_coefficients(scaled, outcome, samples.freedom)
+    return _Score(places, coefficients, betas @ coefficients)
 
 
 def _ridge_of_most_variable(problem: Problem, maps: list[SampleMap], sds: Floats, compute: Compute) -> _Score:

@@ -4,17 +4,16 @@ Cut to those, a score would lose what the many small weights do together, above 
 a ridge regression on the chosen CpGs takes over as much of that as it can.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.engine.blocks import read_blocks
 from solar_cli.engine.problem import Problem
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.methods.ranking import top_rows
 from solar_cli.methods.ridge import ridge_coefficients
-from solar_cli.methods.sparse.scores import raw_view
+from solar_cli.methods.sparse.scores import centred_betas
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,7 @@ def shortened(
     places = places[importance[places] > 0]
     if len(places) == 0:
         return ShortScore(places, np.empty(0), np.zeros(len(values)))
-    view = replace(raw_view(problem), cpgs=problem.gram.cpgs[places])
-    betas = np.vstack([block.values.astype(float) for block in read_blocks(problem.source, view)])
-    betas = betas.T[problem.gram.view.samples]
+    betas = centred_betas(problem, places)
     rest = samples.apply(values - betas @ coefficients[places])
     own = (
         coefficients[places]
