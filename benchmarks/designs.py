@@ -34,7 +34,7 @@ def planted(
 
 
 DESIGNS: dict[str, Callable[[int], tuple[Floats, Floats, Bools]]] = {
-    "planted (tuned on)": planted,
+    "planted": planted,
     "even noise": partial(planted, noise=(0.03, 0.03)),
     "ten nuisance factors": partial(planted, nuisance=tuple(np.linspace(0.07, 0.015, 10))),
     "2,000 faint CpGs": partial(planted, causal=2000, effect=0.004),

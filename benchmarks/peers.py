@@ -95,7 +95,17 @@ def _in_r(task: str, study: Path, count: str) -> None:
     print(run_r(task, Trial(values, outcome, np.zeros(0, bool), covariates, samples["child"].to_numpy()))[1])
 
 
+def glmnet(study: Path) -> None:
+    """R's reading of the matrix is not counted."""
+    from benchmarks.r_peers import elastic_net
+
+    outcome = _outcome(study)
+    print(elastic_net(_matrix(study), outcome, np.arange(len(outcome)) // 3, np.empty(0, int), 0)[1])
+
+
 if __name__ == "__main__":
-    peers: dict[str, Callable[..., None]] = {peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out)}
+    peers: dict[str, Callable[..., None]] = {
+        peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out, glmnet)
+    }
     peers |= {task: partial(_in_r, task) for task in ("limma", "lmer")}
     peers[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])

@@ -1,4 +1,4 @@
-"""make bench: whole processes side by side, printed as the tables of docs/performance.md."""
+"""make bench: whole processes side by side, and each target as met or missed."""
 
 import argparse
 import csv
@@ -14,6 +14,7 @@ from benchmarks.measuring import Cost, Sheet, run, self_timed
 from solar_cli.parallel import usable_cores
 
 SAMPLES, CPGS = 1051, 865_859
+GLMNET_CPGS = 250_000  # R holds several copies of the matrix, in double precision
 FIRST, SECOND, FLOOR = "`solar fit`, first", "`solar fit`, second outcome", "floor: bare `syrk`, matrix in memory"
 
 
@@ -137,6 +138,23 @@ def clocks(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     sheet.expect("biolearn / all clocks", sheet.ratio(whole, ours), "×", at_least=5)
 
 
+def sparse(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study, ours = made(folder, "study", SAMPLES, cpgs), "`solar fit --method sparse`, first"
+    for _ in range(rounds):
+        sheet.measure(ours, partial(first_fit, study, "score --method sparse"))
+    sheet.measure("`solar fit --method sparse`, again", partial(solar, study, "fit --outcome score --method sparse"))
+    sheet.measure("`solar validate` of a sparse fit", partial(solar, study, "validate"))
+    shutil.rmtree(study / "fits/score-sparse")
+    count = min(cpgs, GLMNET_CPGS)
+    smaller = made(folder, "study", SAMPLES, count)
+    ours_there, theirs = f"`solar fit --method sparse`, {count:,} CpGs", f"`cv.glmnet`, five folds, {count:,} CpGs"
+    sheet.measure(ours_there, partial(first_fit, smaller, "score --method sparse"))
+    sheet.measure(theirs, partial(self_timed, "benchmarks.peers", "glmnet", smaller))
+    sheet.expect("sparse fit / first fit", sheet.ratio(ours, FIRST), "×", at_most=3)
+    sheet.expect("sparse fit, memory", sheet[ours].megabytes, " MB", at_most=800)
+    sheet.expect(f"`cv.glmnet` / sparse fit, {count:,} CpGs", sheet.ratio(theirs, ours_there), "×", at_least=10)
+
+
 def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     ours = {size: f"`solar import`, gzip text, {size:,} CpGs" for size in (cpgs // 4, cpgs)}
     for size, label in ours.items():
@@ -190,11 +208,12 @@ GROUPS = {
     "peers": peers,
     "ewas": ewas,
     "clocks": clocks,
+    "sparse": sparse,
     "import": importing,
     "formats": other_formats,
     "scale": scale,
 }
-_NEEDS = {"clocks": {"fit"}, "ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
+_NEEDS = {"sparse": {"fit"}, "clocks": {"fit"}, "ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
 
 
 def main() -> None:

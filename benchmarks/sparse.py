@@ -52,7 +52,7 @@ def data_sets() -> Iterator[tuple[str, Callable[[int], Data]]]:
         for label, values, outcome, groups in real_outcomes(Path(reference)):
             yield label, partial(_same, (values, outcome, groups))
     for label in DESIGNS:
-        yield f"simulated: {label.removesuffix(' (tuned on)')}", partial(_simulated, label)
+        yield f"simulated: {label}", partial(_simulated, label)
 
 
 def peers_r2(data: Data, tests: list[Ints], seed: int, folder: Path) -> float:
@@ -73,7 +73,10 @@ def our_r2(data: Data, tests: list[Ints], seed: int, method: str) -> list[float]
     gram = compute_gram(source, View.whole(source, standardize=method == "sparse"), compute)
     problem = Problem(source, gram, outcome, np.empty((len(outcome), 0)))
     parameters = Parameters(method=method, rank=5, seed=seed)
-    found = validation.held_out(problem, outcome[None], tests, parameters, groups, refill=compute, methods=[method])
+    if method == "sparse":
+        found = validation.held_out_selection(problem, outcome[None], tests, parameters, groups)
+    else:
+        found = validation.held_out(problem, outcome[None], tests, parameters, refill=compute, methods=[method])
     return [found.accuracy(name).r2 or 0 for name in found.predicted]
 
 

@@ -1,6 +1,6 @@
 """Held-out performance. Means, fills, scales, covariate effects and factors all come from the training part."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 
@@ -20,6 +20,9 @@ from solar_cli.methods.registry import METHODS
 from solar_cli.methods.selection import SHORT_SCORE, Selection
 from solar_cli.samples.covariates import Covariate, design_matrix
 from solar_cli.samples.folds import k_folds
+
+Learner = Callable[[Floats], Floats]
+"""From an outcome, of which it sees the training part, to every sample's scores."""
 
 _QUICK_FOLDS = 5
 _FEWEST_TO_CORRELATE = 3
@@ -94,44 +97,75 @@ def held_out(
     outcomes: Floats,
     tests: Sequence[Ints],
     parameters: Parameters,
-    groups: Ints | None = None,
     *,
     refill: Compute | None,
     methods: Sequence[str] | None = None,
     advance: Advance = no_progress,
 ) -> HeldOut:
-    """With ``refill``, CpGs that have missing values or are standardised are read again for each fold.
+    """Of methods that need only the Gram matrix.
 
-    A method that selects CpGs is slow, so it takes part only if it is the one in ``parameters``. It does all of its
-    selection anew in each fold, and keeps ``groups`` together in its own inner folds.
+    With ``refill``, CpGs that have missing values or are standardised are read again for each fold.
     """
     methods = methods or [*(name for name, entry in METHODS.items() if entry.has_factors), *BASELINES]
-    own_method, parameters = find_method(parameters.method), parameters.for_refits()
-    selecting = own_method if isinstance(own_method, SelectingMethod) else None
-    own_names = [parameters.method, SHORT_SCORE] if selecting else []
-    on_kernel = [name for name in methods if name not in own_names]
-    names, predictors = [*own_names, *on_kernel], list(map(find_predictor, on_kernel))
-    groups = np.arange(outcomes.shape[1]) if groups is None else groups
+    parameters, predictors = parameters.for_refits(), list(map(find_predictor, methods))
+
+    def learner(part: Problem, samples: SampleMap) -> Learner:
+        kernel = samples.kernel(part.gram)
+        kernel.spectrum()  # on all cores, and once for all outcomes
+
+        def scores(outcome: Floats) -> Floats:
+            with blas_threads(1):  # the products are too small to share
+                weights = [one.prediction_weights(kernel, samples.apply(outcome), parameters) for one in predictors]
+                return part.gram.matrix @ samples.back(np.column_stack(weights))
+
+        return scores
+
+    return _in_folds(problem, outcomes, tests, methods, learner, refill, advance)
+
+
+def held_out_selection(
+    problem: Problem,
+    outcomes: Floats,
+    tests: Sequence[Ints],
+    parameters: Parameters,
+    groups: Ints,
+    advance: Advance = no_progress,
+) -> HeldOut:
+    """Of a method that selects CpGs, and of its short score. Each fold scales, selects and mixes all over again."""
+    method, compute = find_method(parameters.method), Compute()
+    assert isinstance(method, SelectingMethod)
+
+    def learner(part: Problem, samples: SampleMap) -> Learner:
+        def scores(outcome: Floats) -> Floats:
+            return method.select(
+                replace(part, outcome=outcome), samples, groups, parameters, compute, Feedback()
+            ).values
+
+        return scores
+
+    return _in_folds(problem, outcomes, tests, (parameters.method, SHORT_SCORE), learner, compute, advance)
+
+
+def _in_folds(
+    problem: Problem,
+    outcomes: Floats,
+    tests: Sequence[Ints],
+    names: Sequence[str],
+    learner_for: Callable[[Problem, SampleMap], Learner],
+    refill: Compute | None,
+    advance: Advance,
+) -> HeldOut:
     observed, predicted = np.zeros(outcomes.shape), np.zeros((*outcomes.shape, len(names)))
     folds = np.zeros(outcomes.shape[1], int)
     for number, test in enumerate(tests, 1):
         folds[test] = number
         part, samples = _training_part(problem, outcomes[0], folds != number, number, refill)
-        kernel = samples.kernel(part.gram)
-        kernel.spectrum()  # on all cores, and once for all outcomes
+        learn = learner_for(part, samples)
         for index, outcome in enumerate(outcomes):
-            values = np.zeros((len(outcome), len(names)))
-            if selecting and has_variation(outcome, samples):
-                own = replace(part, outcome=outcome)
-                found = selecting.select(own, samples, groups, parameters, refill or Compute(), Feedback())
-                values[:, : len(own_names)] = found.values
-            if predictors and has_variation(outcome, samples):
-                with blas_threads(1):  # the products are too small to share
-                    weights = [one.prediction_weights(kernel, samples.apply(outcome), parameters) for one in predictors]
-                    values[:, len(own_names) :] = part.gram.matrix @ samples.back(np.column_stack(weights))
+            scores = learn(outcome) if has_variation(outcome, samples) else np.zeros((len(outcome), len(names)))
             mean = outcome[samples.rows].mean()
             observed[index, test] = samples.held_out(outcome, test) + mean
-            predicted[index, test] = samples.held_out(values, test) + mean
+            predicted[index, test] = samples.held_out(scores, test) + mean
             advance(1)
     rows = np.flatnonzero(folds)
     by_method: dict[str, Floats] = {name: predicted[:, rows, column] for column, name in enumerate(names)}

@@ -27,5 +27,5 @@ class ReliabilityResult(Result):
         if poor := [f"{title_of(name)} {one.icc:.2f}" for name, one in self.clocks.items() if one.icc < POOR_BELOW]:
             yield (
                 f"Residuals that repeat poorly within a {self.column} (ICC under {POOR_BELOW}): {listing(poor, 8)}. "
-                "Most of their spread is noise or passing change, so a lasting exposure will hardly show in them."
+                "Most of their spread is noise or passing change, so a lasting exposure is harder to see in them."
             )

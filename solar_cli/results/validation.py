@@ -52,7 +52,7 @@ class ValidationResult(Result):
         """On which the methods are compared."""
         if self.has_rank(self.method):
             return f"at rank {self.rank}"
-        return f"against rivals at rank {self.rank} on standardised CpGs"
+        return f"against rivals at rank {self.rank}"
 
     def facts(self) -> Iterator[Line]:
         adjusted = ", after its covariates" if self.is_adjusted else ""

@@ -29,15 +29,13 @@ def bootstrap(study: Study, name: str | None, settings: BootstrapSettings) -> Bo
 
 def _bootstrap(stage: Stage, fit: SavedFit, settings: BootstrapSettings) -> BootstrapResult:
     model, result, progress = fit.model, fit.record.result(FactorFitResult), stage.study.feedback.progress
-    refit = prepare_refit(stage, fit, settings.group, copies=1, whole_spectrum=fit.method.needs_whole_spectrum)
+    parameters = fit.settings.parameters()
+    refit = prepare_refit(
+        stage, fit, settings.group, parameters, copies=1, whole_spectrum=fit.method.needs_whole_spectrum
+    )
     with progress("Resamples", settings.resamples) as advance:
         resamples = fit_resamples(
-            refit.problem,
-            refit.groups,
-            fit.settings.parameters(),
-            advance,
-            count=settings.resamples,
-            seed=settings.seed,
+            refit.problem, refit.groups, parameters, advance, count=settings.resamples, seed=settings.seed
         )
     ranks = [resample.solution.rank for resample in resamples]
     stage.write_table(fit.file("bootstrap.csv"), ("resample", "rank"), enumerate(ranks, 1))

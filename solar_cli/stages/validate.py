@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solar_cli.checks.validation import HeldOut, held_out, highest_rank
+from solar_cli.arrays import Floats, Ints
+from solar_cli.checks.validation import HeldOut, held_out, held_out_selection, highest_rank
 from solar_cli.engine.compute import Compute
+from solar_cli.methods.parameters import Parameters
 from solar_cli.results.factor_fit import FactorFitResult
 from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.results.validation import TestedAccuracy, ValidationResult, describe_design
@@ -30,7 +32,8 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     own, group = fit.result, settings.group
     if isinstance(own, SparseFitResult) and own.held_out and group is None:
         group = own.held_out.group  # its inner folds would otherwise be another fit's
-    refit = prepare_refit(stage, fit, group, copies=max(3, fit.method.gram_copies + 2), whole_spectrum=True)
+    of_factors = fit.settings.parameters() if isinstance(own, FactorFitResult) else Parameters()
+    refit = prepare_refit(stage, fit, group, of_factors, copies=3, whole_spectrum=True)
     problem, groups, random = refit.problem, refit.groups, np.random.default_rng(settings.seed)
     if settings.split:
         tests = one_split(groups, 1 - settings.split, random)
@@ -39,9 +42,12 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     outcomes = with_permutations(problem, groups, settings.permutations, random)
     rank_asked_for = settings.rank or (own.rank if isinstance(own, FactorFitResult) else _RIVALS_RANK)
     rank = min(rank_asked_for, highest_rank(problem, tests))
-    parameters = replace(fit.settings.parameters(), rank=rank)
+    parameters = replace(of_factors, rank=rank)
     with stage.study.feedback.progress("Folds", len(tests) * len(outcomes)) as advance:
-        found = held_out(problem, outcomes, tests, parameters, groups, refill=Compute(), advance=advance)
+        found = held_out(problem, outcomes, tests, parameters, refill=Compute(), advance=advance)
+    if isinstance(own, SparseFitResult):
+        selected = _select_in_folds(stage, fit, group, outcomes, tests)
+        found = replace(found, predicted=selected.predicted | found.predicted)
 
     methods = {
         name: TestedAccuracy(
@@ -63,6 +69,13 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     )
     _write(stage, fit, result, found)
     return result
+
+
+def _select_in_folds(stage: Stage, fit: SavedFit, group: str | None, outcomes: Floats, tests: list[Ints]) -> HeldOut:
+    parameters = fit.settings.parameters()
+    refit = prepare_refit(stage, fit, group, parameters, copies=fit.method.gram_copies + 2, whole_spectrum=True)
+    with stage.study.feedback.progress("Sparse fits", len(tests) * len(outcomes)) as advance:
+        return held_out_selection(refit.problem, outcomes, tests, parameters, refit.groups, advance)
 
 
 def _write(stage: Stage, fit: SavedFit, result: ValidationResult, found: HeldOut) -> None:

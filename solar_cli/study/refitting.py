@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from solar_cli.arrays import Ints
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.problem import Problem
+from solar_cli.methods.parameters import Parameters
 from solar_cli.study import layout
 from solar_cli.study.preparation import prepare_problem
 from solar_cli.study.sample_data import SampleData
@@ -21,8 +22,10 @@ class Refit:
     """A column of repeated subjects, when no group was asked for."""
 
 
-def prepare_refit(stage: Stage, fit: SavedFit, group: str | None, *, copies: int, whole_spectrum: bool) -> Refit:
-    study, parameters = stage.study, fit.settings.parameters()
+def prepare_refit(
+    stage: Stage, fit: SavedFit, group: str | None, parameters: Parameters, *, copies: int, whole_spectrum: bool
+) -> Refit:
+    study = stage.study
     data = SampleData(study, open_store(study))
     cohort = fit.cohort().grouped_by(data.groups(group))
     stage.uses(fit.file(layout.MODEL), *data.used)

@@ -47,8 +47,7 @@ def held_out(values, outcome, groups, covariates=None):
     source, tests = ArraySource(values), k_folds(groups, 3, np.random.default_rng(0))
     gram = compute_gram(source, View.whole(source, standardize=True), Compute())
     problem = Problem(source, gram, outcome, np.empty((len(outcome), 0)) if covariates is None else covariates)
-    parameters = Parameters(method="sparse", rank=2)
-    return validation.held_out(problem, outcome[None], tests, parameters, groups, refill=Compute(), methods=["sparse"])
+    return validation.held_out_selection(problem, outcome[None], tests, Parameters(method="sparse"), groups)
 
 
 def test_it_beats_the_elastic_net_and_so_does_its_short_score(data):
