@@ -103,7 +103,7 @@ def limits(reference: Path) -> None:
 
 def trials(reference: Path) -> Iterator[tuple[str, Callable[[int], Trial]]]:
     for label, design in DESIGNS.items():
-        yield label.removesuffix(" (tuned on)"), partial(lambda make, seed: Trial(*make(seed)), design)
+        yield label, partial(lambda make, seed: Trial(*make(seed)), design)
     yield "repeated children", children
     betas, samples = real_cohort(reference, "GSE74193")
     adults = samples[samples["Age"] >= 18].drop_duplicates("BrNum")

@@ -52,6 +52,12 @@ def _loadings(figure: Figure, table: pd.DataFrame) -> None:
     style.heat_map(figure, table.to_numpy(), rows, "Loading", cmap="RdBu_r", vmin=-limit, vmax=limit).set_ylabel("CpG")
 
 
+def _weights(figure: Figure, cpgs: pd.DataFrame) -> None:
+    axes = figure.add_subplot(xlabel="Weight per beta", ylabel="Probability of an effect", ylim=(-0.03, 1.03))
+    axes.axvline(0, color=style.GREY, ls="--", lw=1)
+    style.points(axes, cpgs["weight"], cpgs["probability"])
+
+
 def cpg_charts(fit: FitResults) -> Iterator[Chart]:
     cpgs, score = fit.tables.get("cpgs"), fit.summary.fitted_by.score
     if cpgs is None or cpgs.empty:
@@ -67,6 +73,9 @@ def cpg_charts(fit: FitResults) -> Iterator[Chart]:
         yield Chart(
             "top_loadings", f"Loadings of the top {len(loadings)} CpGs", caption, partial(_loadings, table=loadings)
         )
+    if "probability" in cpgs:
+        caption = f"The top {len(cpgs):,} CpGs. One can help to predict with no effect of its own, by cancelling noise."
+        yield Chart("weights", "Weights and probabilities", caption, partial(_weights, cpgs=cpgs))
     if (genome := fit.tables.get("genome")) is not None and len(genome):
         caption = f"Every analysed CpG, at its place.{unplaced_note(genome)}"
         draw = partial(manhattan, table=genome, label=label)

@@ -52,7 +52,7 @@ def answers(results: Results) -> list[tuple[Question, list[Finding]]]:
     return [
         (questions.STRUCTURE, [finding for is_sparse, finding in fits if not is_sparse]),
         (questions.CPGS, ewas),
-        (questions.EXPOSURE, exposures),
+        *([(questions.EXPOSURE, exposures)] if results.can_test_exposures else []),
         (questions.PREDICTOR, [finding for is_sparse, finding in fits if is_sparse]),
     ]
 
@@ -92,6 +92,9 @@ def fit_findings(fit: FitResults) -> Iterator[str]:
     else:
         text += f"{adjusted.removesuffix(',')}."
     yield marked(text, fit.fit)
+    if fit.audit.result and fit.audit.result.followed and not fit.is_sparse:
+        each = (f"{one.covariate} (factor {one.factor})" for one in fit.audit.result.followed)
+        yield marked(f"What the factors mostly follow: {listing(each)}.", fit.audit)
     yield from _accuracy(fit)
     if isinstance(summary, SparseFitResult) and summary.has_skill:
         validation = fit.validation.result

@@ -147,7 +147,7 @@ def build_sections(results: Results) -> list[Section]:
     # In the order of the questions that open the page.
     sections += [section for fit, section in fits if not fit.is_sparse] if fits else not_run("fit", "Fit")
     sections += ewas or not_run("ewas", "EWAS")
-    sections.append(_exposure_section(results))
+    sections += [_exposure_section(results)] if results.can_test_exposures else []
     sections += [section for fit, section in fits if fit.is_sparse]
     comparisons = [
         Part(" against ".join(found.fits), step, _named(found.name, factor_charts.comparison_charts(found)))

@@ -130,5 +130,10 @@ class Results:
         return self.data.result or ImportResult()
 
     @property
+    def can_test_exposures(self) -> bool:
+        """Not if the data have too few CpGs for any clock."""
+        return bool(self.associations or self.clocks.result is None or self.clocks.result.computed)
+
+    @property
     def clock_facts(self) -> dict[str, ClockFacts]:
         return self.clocks.result.clocks if self.clocks.result else {}

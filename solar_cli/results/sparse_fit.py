@@ -36,10 +36,11 @@ class SparseFitResult(FitResult):
     is_binary: bool = False
 
     def make_up(self) -> str:
+        have = "has" if self.n_likely == 1 else "have"
         return (
-            f"The sparse scores have {self.sparse_share:.0%} of the mix, and ridge regression the rest. Beyond "
-            f"{counted(self.n_hidden_factors, 'hidden factor')}, CpGs with a probability of an effect over {LIKELY}: "
-            f"{self.n_likely:,}."
+            f"The sparse scores make up {self.sparse_share:.0%} of the prediction, and ridge regression the rest. "
+            f"Beyond {counted(self.n_hidden_factors, 'hidden factor')}, {counted(self.n_likely, 'CpG')} {have} a "
+            f"probability of an effect over {LIKELY}."
         )
 
     def short_score(self) -> str:
