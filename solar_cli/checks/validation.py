@@ -17,7 +17,7 @@ from solar_cli.methods.baselines import BASELINES
 from solar_cli.methods.interface import Predictor, SelectingMethod, find_factor_method, find_method
 from solar_cli.methods.parameters import Parameters
 from solar_cli.methods.registry import METHODS
-from solar_cli.methods.selection import SHORT_SCORE, Selection
+from solar_cli.methods.selection import SHORT_SCORE, Selection, TooFewCases
 from solar_cli.samples.covariates import Covariate, design_matrix
 from solar_cli.samples.folds import k_folds
 
@@ -137,9 +137,11 @@ def held_out_selection(
 
     def learner(part: Problem, samples: SampleMap) -> Learner:
         def scores(outcome: Floats) -> Floats:
-            return method.select(
-                replace(part, outcome=outcome), samples, groups, parameters, compute, Feedback()
-            ).values
+            own = replace(part, outcome=outcome)
+            try:
+                return method.select(own, samples, groups, parameters, compute, Feedback()).values
+            except TooFewCases:  # this fold learns nothing, and predicts the mean
+                return np.zeros((len(outcome), 2))
 
         return scores
 

@@ -21,13 +21,15 @@ from solar_cli.formats.workbook import SheetChoice
 
 Warn = Callable[[str], None]
 
-# From the surest title to the vaguest. Horvath's table also has a CoefficientTrainingShrunk.
-_COEFFICIENT_TITLES = ("coefficients?(training)?", ".*(coef|weight).*", "estimate|effect(size)?|beta|s[01]")
+_COEFFICIENT_TITLES = ("coefficients?(training)?|coefs?|coeff|weights?", "estimate|effect(size)?|beta|s[01]")
+"""The sure ones, and the vague."""
+_RIVAL_TITLE = re.compile(".*(coef|weight).*")  # it may be the coefficient, or its standard error
+_LEAST_POSITION = 10_000
 _PLACE_TITLE = re.compile(r"chr(om|omosome)?|pos(ition)?|mapinfo|start|end|rank|(genome)?build")
 _USUAL_BETA_TITLES = ("mean_beta", "median_beta", "reference_median")
-_GOLD_TITLES = ("goldstandard2", ".*gold.*")
+_GOLD_TITLES = ("goldstandard2?", ".*gold.*")
 _INTERCEPTS = {"intercept", "xintercept", "constant", "const"}  # R's make.names turns (Intercept) into X.Intercept.
-_STATEMENT = re.compile(r'"?#\s*(unit|predict|transform)\w*\s*[:=]\s*(.*?)["\s,;]*', re.I)
+_STATEMENT = re.compile(r'"?#\s*(unit|predict|transform)(?:s|ation)?\s*[:=]\s*(.*?)["\s,;]*', re.I)
 _CHOICES = {"predicts": get_args(Predicts), "transform": get_args(Transform)}
 _USUAL_UNITS = {"age": "years", "gestational age": "weeks", "pace": "years per year", "score": "points"}
 _OUR_COLUMNS = re.compile(r"all|sample_id|age_years|gestational_weeks|.*_residual")
@@ -129,31 +131,30 @@ def _take_names(path: Path, sheet: Sheet) -> list[str]:
     return names
 
 
-def _column_of_numbers(path: Path, sheet: Sheet, patterns: tuple[str, ...], best_title: str, warn: Warn) -> str:
-    """The only one, or the only one with a telling title."""
-    numeric = [title for title, cells in sheet.items() if _holds_figures(title, cells)]
-    if not numeric:
+def _column_of_numbers(path: Path, sheet: Sheet, patterns: tuple[str, str], best_title: str, warn: Warn) -> str:
+    """The one with a sure title; or the only one; or, with a warning, the only one with a vague title."""
+    sure, vague = ([title for title in sheet if re.fullmatch(pattern, squashed(title))] for pattern in patterns)
+    numeric = [title for title, cells in sheet.items() if title in vague or _holds_figures(title, cells)]
+    if len(sure or numeric) == 1:
+        return (sure or numeric)[0]
+    if not (sure or numeric):
         raise SolarError(f"{path} needs a column of CpG names and a column of numbers, with a row for each CpG.")
-    for pattern in (*patterns, ".*"):
-        titled = [title for title in numeric if re.fullmatch(pattern, squashed(title))]
-        if len(titled) > 1:
-            raise SolarError(f"{path} has several columns of numbers: {listing(titled)}. Title one '{best_title}'.")
-        if titled:
-            break
-    if len(numeric) > 1 and pattern != patterns[0]:
-        warn(
-            f"{path.name} has several columns of numbers, and '{titled[0]}' is used. If not, title one '{best_title}'."
-        )
-    return titled[0]
+    if sure or len(vague) != 1 or any(_RIVAL_TITLE.fullmatch(squashed(title)) for title in numeric):
+        several = listing(sure or numeric)
+        raise SolarError(f"{path} has several columns of numbers: {several}. Title the right one alone '{best_title}'.")
+    warn(f"{path.name} has several columns of numbers, and '{vague[0]}' is used. If wrong, title one '{best_title}'.")
+    return vague[0]
 
 
 def _holds_figures(title: str, cells: list[str]) -> bool:
     """Row numbers and places in the genome are none."""
+    filled = [cell for cell in cells if not is_missing(cell)]
     counts_rows = any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
     is_untitled = title.startswith("column_") or squashed(title) in ("n", "no", "x", "row", "index")
-    if (counts_rows and is_untitled) or _PLACE_TITLE.fullmatch(squashed(title)):
+    are_positions = all(cell.isdecimal() and int(cell) >= _LEAST_POSITION for cell in filled)
+    if (counts_rows and is_untitled) or are_positions or _PLACE_TITLE.fullmatch(squashed(title)):
         return False
-    return 2 * sum(map(looks_numeric, cells)) >= max(sum(not is_missing(cell) for cell in cells), 1)
+    return 2 * sum(map(looks_numeric, filled)) >= len(filled)
 
 
 def _numbers(path: Path, names: list[str], cells: list[str]) -> list[float]:

@@ -5,9 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
+from solar_cli.errors import SolarError
 
 SHORT_SCORE = "short_score"
 """Its name among the methods of a validation."""
+
+
+class TooFewCases(SolarError):
+    """All but one subject have the same outcome."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -96,9 +96,10 @@ def fit_findings(fit: FitResults) -> Iterator[str]:
         each = (f"{one.covariate} (factor {one.factor})" for one in fit.audit.result.followed)
         yield marked(f"What the factors mostly follow: {listing(each)}.", fit.audit)
     yield from _accuracy(fit)
-    if isinstance(summary, SparseFitResult) and summary.has_skill:
+    if isinstance(summary, SparseFitResult) and summary.has_skill and summary.score_file:
         validation = fit.validation.result
-        short = validation.methods.get(SHORT_SCORE) if validation and not validation.ungrouped else None
+        is_usable = validation and not (validation.ungrouped or fit.validation.stale)
+        short = validation.methods.get(SHORT_SCORE) if validation and is_usable else None
         r2 = max((short or summary.short_held_out).r2 or 0, 0)
         yield f"A short score of {counted(summary.score_size, 'CpG')} explains {r2:.0%}."
     if (cpgs := fit.tables.get("cpgs")) is not None and len(cpgs):

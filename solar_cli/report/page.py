@@ -94,7 +94,8 @@ def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
         part("Held-out accuracy", fit.validation, cpg_charts.validation_charts(fit), validation_table(fit)),
     ]
     if isinstance(summary, SparseFitResult):
-        text = f"{summary.make_up()} {summary.short_score()} It is fits/{fit.name}/{summary.score_file}."
+        where = f" It is fits/{fit.name}/{summary.score_file}." if summary.score_file else ""
+        text = f"{summary.make_up()} {summary.short_score()}{where}"
         model = part("Prediction", fit.fit, factor_charts.prediction_charts(fit), text=f"{text} {_made_with(fit.fit)}")
     else:
         assert isinstance(summary, FactorFitResult)

@@ -40,6 +40,8 @@ class FitResult(Result):
     held_out: QuickCheck | None = None
     covariates: list[str] = field(default_factory=list)
     """In words."""
+    ungrouped: str | None = None
+    """A column of repeated subjects that its folds did not keep together."""
 
     @property
     def fitted_by(self) -> Method:
@@ -76,7 +78,9 @@ class FitResult(Result):
             yield f"Held-out {in_figures(check)} ({check.folds} folds{by})."
 
     def warnings(self) -> Iterator[str]:
-        return phrases.idle_exclusions(self.excluded)
+        yield from phrases.idle_exclusions(self.excluded)
+        if self.ungrouped:
+            yield phrases.ungrouped_warning(self.ungrouped, "one subject can be in two folds, which flatters the fit")
 
     def closing(self, root: Path) -> str:
         return f"Wrote {root / 'fits' / self.name}. Next: solar rank-cpgs --fit {self.name}"

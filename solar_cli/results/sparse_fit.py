@@ -29,11 +29,12 @@ class SparseFitResult(FitResult):
     n_hidden_factors: int
     outcome_r2_on_factors: float
     n_likely: int
-    score_file: str
-    """In the fit's folder."""
+    score_file: str | None
+    """In the fit's folder. ``None`` if no short score predicted anything."""
     score_size: int
     short_held_out: Accuracy
     is_binary: bool = False
+    lopsided_towards: int | None = None
 
     def make_up(self) -> str:
         have = "has" if self.n_likely == 1 else "have"
@@ -44,6 +45,8 @@ class SparseFitResult(FitResult):
         )
 
     def short_score(self) -> str:
+        if self.score_file is None:
+            return "There is no short score: the heaviest CpGs predicted nothing in held-out samples."
         return f"A short score of {counted(self.score_size, 'CpG')}, held out: {in_figures(self.short_held_out)}."
 
     def facts(self) -> Iterator[Line]:
@@ -54,7 +57,7 @@ class SparseFitResult(FitResult):
         yield self.short_score()
         if self.is_binary:
             yield "The outcome has two levels, but the scores are linear: they are no probabilities."
-        if self.covariates:
+        if self.covariates and self.score_file:
             yield "The short score has no terms for the covariates, so whoever uses it must adjust for them too."
 
     def warnings(self) -> Iterator[str]:
@@ -67,6 +70,11 @@ class SparseFitResult(FitResult):
             )
         elif r2 - (self.short_held_out.r2 or 0) > _MUCH_LOST:
             yield "The short score predicts clearly worse than the whole model. A larger --score-size keeps more."
+        if self.lopsided_towards:
+            yield (
+                f"The outcome is skewed or rare: in effect {counted(self.lopsided_towards, 'sample')} carry it. One "
+                "odd value among them gives a CpG a high probability, so take those as leads."
+            )
         if self.outcome_r2_on_factors > FACTORS_TAKE_THE_OUTCOME:
             yield (
                 f"The hidden factors take up {self.outcome_r2_on_factors:.0%} of the outcome. The predictions use "
@@ -74,5 +82,6 @@ class SparseFitResult(FitResult):
             )
 
     def closing(self, root: Path) -> str:
-        score = root / "fits" / self.name / self.score_file
-        return f"Wrote {score.parent}. Any study's --clocks takes {score}.\nNext: solar validate --fit {self.name}"
+        folder = root / "fits" / self.name
+        score = f" The short score, for any study's --clocks, is {self.score_file} there." if self.score_file else ""
+        return f"Wrote {folder}.{score}\nNext: solar validate --fit {self.name}"

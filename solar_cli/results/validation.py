@@ -44,13 +44,17 @@ class ValidationResult(Result):
         is_permuted = any(one.p_value is not None for one in self.methods.values())
         return ["rmse", "correlation", "r2", *(["p_value"] if is_permuted else [])]
 
+    @property
+    def is_of_sparse_fit(self) -> bool:
+        return SHORT_SCORE in self.methods
+
     def has_rank(self, method: str) -> bool:
-        return SHORT_SCORE not in self.methods or method not in (self.method, SHORT_SCORE)
+        return not (self.is_of_sparse_fit and method in (self.method, SHORT_SCORE))
 
     @property
     def terms(self) -> str:
         """On which the methods are compared."""
-        if self.has_rank(self.method):
+        if not self.is_of_sparse_fit:
             return f"at rank {self.rank}"
         return f"against rivals at rank {self.rank}"
 
@@ -79,5 +83,5 @@ class ValidationResult(Result):
             yield f"The {self.method} fit predicts held-out samples no better than their mean: {meaning}."
 
     def closing(self, root: Path) -> str:
-        then = "report" if self.has_rank(self.method) else f"rank-cpgs --fit {self.fit}"
+        then = f"rank-cpgs --fit {self.fit}" if self.is_of_sparse_fit else "report"
         return f"Wrote {root / 'fits' / self.fit / 'validation.csv'}. Next: solar {then}"

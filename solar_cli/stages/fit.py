@@ -25,6 +25,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.saved_fit import SavedFit, fit_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
+from solar_cli.study.subjects import ignored_subjects
 
 
 def fit(study: Study, settings: FitSettings, scheduler: str | None = None) -> Joint:
@@ -74,6 +75,7 @@ def _fit(
             n_cpgs_without_values=len(problem.gram.empty),
             adjusted_for=[covariate.name for covariate in cohort.covariates],
             excluded=excluded,
+            ungrouped=ignored_subjects(data, cohort) if settings.group else None,
             covariates=describe_covariates(cohort.covariates),
         )
         result, model = _by_kind(stage, FitTask(store, cohort, problem, settings, compute, opening), method)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from solar_cli.arrays import Floats
+from solar_cli.association.design import Design
 from solar_cli.checks.validation import inner_held_out
 from solar_cli.engine.sample_map import SampleMap
 from solar_cli.methods.interface import SelectingMethod
@@ -30,8 +31,8 @@ def fit_sparse(stage: Stage, task: FitTask, method: SelectingMethod) -> tuple[Sp
         n_hidden_factors=found.n_hidden_factors,
         outcome_r2_on_factors=found.outcome_r2_on_factors,
         n_likely=int((found.probabilities > LIKELY).sum()),
-        # It names the clock wherever it is sent, so it says what it is.
-        score_file=f"{'simulated-' if task.store.simulated else ''}{name}-score.csv",
+        score_file=_score_file(task) if len(found.short_places) else None,
+        lopsided_towards=Design.of(problem.outcome, problem.covariates).lopsided_towards(),
         score_size=len(found.short_places),
         short_held_out=inner.accuracy(SHORT_SCORE),
         is_binary=len(np.unique(problem.outcome)) == 2,
@@ -44,8 +45,14 @@ def fit_sparse(stage: Stage, task: FitTask, method: SelectingMethod) -> tuple[Sp
         ("sample_id", "observed", "fitted", SHORT_SCORE),
         ([sample, *row] for sample, row in zip(model.samples, values, strict=True)),
     )
-    _write_short_score(stage, layout.in_fit(name, result.score_file), model, found)
+    if result.score_file:
+        _write_short_score(stage, layout.in_fit(name, result.score_file), model, found)
     return result, model
+
+
+def _score_file(task: FitTask) -> str:
+    """Its name becomes the clock's wherever it is sent, so it says what it is."""
+    return f"{'simulated-' if task.store.simulated else ''}{task.opening.name}-score.csv"
 
 
 def _saved_model(task: FitTask, samples: SampleMap, found: Selection, held_out: Floats) -> SavedModel:
@@ -65,7 +72,7 @@ def _saved_model(task: FitTask, samples: SampleMap, found: Selection, held_out: 
         probabilities=found.probabilities,
         covariate_means=samples.covariate_means,
         covariate_effects=samples.effects(found.values[:, :1])[1:],
-        about=task.about(shrinkage=1.0),
+        about=replace(task.about(shrinkage=1.0), score_size=task.settings.score_size),
     )
 
 

@@ -9,10 +9,11 @@ from solar_cli.checks.validation import HeldOut, held_out, held_out_selection, h
 from solar_cli.engine.compute import Compute
 from solar_cli.methods.parameters import Parameters
 from solar_cli.results.factor_fit import FactorFitResult
+from solar_cli.results.fit import FitResult
 from solar_cli.results.sparse_fit import SparseFitResult
 from solar_cli.results.validation import TestedAccuracy, ValidationResult, describe_design
 from solar_cli.samples.folds import k_folds, one_split, with_permutations
-from solar_cli.settings.analysis import ValidateSettings
+from solar_cli.settings.analysis import NO_GROUP, ValidateSettings
 from solar_cli.study.folder import Study
 from solar_cli.study.refitting import prepare_refit
 from solar_cli.study.saved_fit import SavedFit, open_fit
@@ -29,9 +30,8 @@ def validate(study: Study, name: str | None, settings: ValidateSettings) -> Vali
 
 
 def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> ValidationResult:
-    own, group = fit.result, settings.group
-    if isinstance(own, SparseFitResult) and own.held_out and group is None:
-        group = own.held_out.group  # its inner folds would otherwise be another fit's
+    own = fit.result
+    group = _group_for(own, settings.group)
     of_factors = fit.settings.parameters() if isinstance(own, FactorFitResult) else Parameters()
     refit = prepare_refit(stage, fit, group, of_factors, copies=3, whole_spectrum=True)
     problem, groups, random = refit.problem, refit.groups, np.random.default_rng(settings.seed)
@@ -69,6 +69,15 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     )
     _write(stage, fit, result, found)
     return result
+
+
+def _group_for(fit: FitResult, asked_for: str | None) -> str | None:
+    """A sparse fit keeps its own subjects unless told otherwise, or its inner folds would be another fit's."""
+    if not isinstance(fit, SparseFitResult):
+        return asked_for
+    if asked_for is None:
+        return fit.held_out.group if fit.held_out else None
+    return None if asked_for.casefold() == NO_GROUP else asked_for
 
 
 def _select_in_folds(stage: Stage, fit: SavedFit, group: str | None, outcomes: Floats, tests: list[Ints]) -> HeldOut:

@@ -37,6 +37,8 @@ class About:
     simulated: bool
     levels: tuple[str, str] | None = None
     """What 0 and 1 stand for, if the outcome's column holds words."""
+    score_size: int | None = None
+    """Of a short score. It stands here so that another size makes another model, whose validation is stale."""
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,8 @@ def _gram(study: Study, cache: GramCache, store: Store, wanted: View, compute: C
     entry, cost = _closest_kept(cache, wanted, deriving)
     if entry and (known := entry.load()):
         again = f", with {counted(cost, 'CpG')} read again" if cost else ""
-        study.feedback.note(f"Using the kept Gram matrix{again}.")
+        scaled = " of standardised CpGs" if wanted.standardize else ""
+        study.feedback.note(f"Using the kept Gram matrix{scaled}{again}.")
         if cost == 0:
             return replace(known, view=_over(wanted, known.view.samples))
         gram = derive_gram(known, store, _over(wanted, known.view.samples), compute)

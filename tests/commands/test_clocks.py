@@ -113,6 +113,8 @@ A, B = "cg99000100", "cg99000101"
         f"cpg,coefficient\nintercept,1.5\n{A},2\n{B},-0.25\n",
         f"(Intercept)\t1.5\n{A}\t2\n{B}\t-0.25\n",
         f",0\nintercept,1.5\n{A},2\n{B},-0.25\n",
+        f"# Predictors: 2 CpGs\ncpg,coef,coef_se\nintercept,1.5,1\n{A},2,1\n{B},-0.25,1\n",
+        f"cpg,hg19,value\nintercept,,1.5\n{A},11044877,2\n{B},106015739,-0.25\n",
         f"{A} 2\n{B} -0.25\nconstant 1.5\n",
         f'"","s1"\n"(Intercept)",1.5\n"{A}",2\n"cg99000102",0\n"{B}",-0.25\n',
         f'"s0"\n"(Intercept)" 1.5\n"{A}" 2\n"cg99000102" .\n"{B}" -0.25\n',
@@ -136,6 +138,9 @@ def test_a_users_clock_as_people_save_it(cohort, tmp_path, text):
         (f"cpg,model2,SE\n{A},0.2,0.61\n{B},,0.3\ncg99000102,,0.1\n", "several columns"),
         (f"(Intercept),{A},{B}\n21.4,62,18.5\n", "no column of CpG names"),
         (f"cpg,coef\n{A},1\nAge,2\nFemale,3\n", "no CpGs: Age, Female"),
+        (f"cpg,Beta,lasso_coefficient\n{A},0.6,62\n", "several columns"),
+        (f"cpg,beta,coef_se\n{A},0.6,0.1\n", "several columns"),
+        (f"cpg,coefficient,se\n{A},1.5*,0.1\n{B},2.5*,0.2\n", "in place of a number"),
         (f"age,0.3\n{A},1\n{B},2\n", "no CpGs: age"),
         (f"cpg,coef\n{A},0,5\n{B},1,25\n", "one number or two"),
         (f"cpg,coef\n{A},1\n{A},2\n", "more than one row"),
@@ -216,6 +221,6 @@ def test_a_study_as_data_frames(fitted, cohort):
 
 
 def test_a_choice_among_columns_is_told(cohort, tmp_path):
-    (path := tmp_path / "mine.csv").write_text(f"CpG,Beta,lasso_coefficient\nintercept,,0\n{A},0.61,62\n")
-    with pytest.warns(UserWarning, match="'lasso_coefficient' is used"):
+    (path := tmp_path / "mine.csv").write_text(f"CpG,SE,Estimate\nintercept,,0\n{A},0.61,62\n")
+    with pytest.warns(UserWarning, match="'Estimate' is used"):
         assert_allclose(score_clocks(cohort.betas, path)["mine"], 62 * cohort.betas.loc[A])

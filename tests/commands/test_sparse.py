@@ -77,7 +77,7 @@ def test_inner_folds_keep_a_subject_together(solar, cohort):
     solar("import", *cohort.write().arguments)
     assert "likely noise" in solar(*SPARSE, "noise").err
     assert solar.summary("noise-sparse")["held_out"]["r2"] < 0.05
-    solar(*SPARSE, "noise", "--group", "none")
+    assert "flatters the fit" in solar(*SPARSE, "noise", "--group", "none").err
     assert solar.summary("noise-sparse")["held_out"]["r2"] > 0.4
 
 
@@ -98,3 +98,20 @@ def test_a_sparse_fit_in_place_of_another_leaves_a_study_that_reports(fitted, no
 )
 def test_a_flag_without_effect_is_refused(imported, options):
     assert "has no effect" in imported.error("fit", "--outcome", "dose", *options.split(), code=2)
+
+
+def test_another_size_of_short_score_makes_the_validation_stale(imported):
+    imported(*SPARSE, "dose")
+    imported("validate", "--folds", "2")
+    imported(*SPARSE, "dose", "--score-size", "1")
+    assert imported.states()["validate (dose-sparse)"] == "stale"
+
+
+def test_two_cases_are_fitted_and_validated_with_a_warning_and_no_useless_score(imported):
+    imported.edit("samples.csv", lambda table: table.assign(case=np.isin(range(60), [3, 40]) * 1))
+    result = imported(*SPARSE, "case")
+    assert "skewed or rare" in result.err
+    assert "There is no short score" in result.out
+    assert not list(imported.study.rglob("*-score.csv"))
+    imported("validate")
+    assert imported.table("fits/case-sparse/validation.csv", index_col=0)["r2"]["sparse"] < 0.05

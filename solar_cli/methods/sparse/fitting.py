@@ -20,14 +20,15 @@ from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback
 from solar_cli.methods.interface import Score, SelectingMethod
 from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.selection import Selection
-from solar_cli.methods.sparse.mixing import mixing_shares, trusted_share
+from solar_cli.methods.selection import Selection, TooFewCases
+from solar_cli.methods.sparse.mixing import IS_SPARSE, mixing_shares, trusted_share
 from solar_cli.methods.sparse.scores import four_scores
 from solar_cli.methods.sparse.short_score import shortened
 from solar_cli.samples.folds import k_folds
 
 _FOLDS = 5
 _FEWEST_DEGREES = 4
+_MOST_DRAWS = 20  # of folds, until none holds all the cases of a rare outcome
 
 
 class _InnerFolds:
@@ -38,12 +39,17 @@ class _InnerFolds:
         numbered = np.unique(groups[rows], return_inverse=True)[1]
         if numbered.max() < _FOLDS - 1:
             raise SolarError(f"The sparse fit needs {_FOLDS} subjects to learn from, and has {numbered.max() + 1}.")
-        self.tests = [rows[test] for test in k_folds(numbered, _FOLDS, np.random.default_rng(seed))]
-        self.maps = [SampleMap(problem.covariates, np.setdiff1d(rows, test)) for test in self.tests]
-        if not all(one.freedom >= _FEWEST_DEGREES and has_variation(problem.outcome, one) for one in self.maps):
-            raise SolarError(
-                "Nothing is left to fit in one of the sparse fit's inner folds: too few samples, or an outcome that "
-                "does not vary. It takes more samples, more cases of a rare outcome, or fewer covariates."
+        random = np.random.default_rng(seed)
+        for _ in range(_MOST_DRAWS):
+            self.tests = [rows[test] for test in k_folds(numbered, _FOLDS, random)]
+            self.maps = [SampleMap(problem.covariates, np.setdiff1d(rows, test)) for test in self.tests]
+            if min(one.freedom for one in self.maps) < _FEWEST_DEGREES:
+                raise SolarError("Too few samples for the sparse fit's inner folds. Add some, or use fewer covariates.")
+            if all(has_variation(problem.outcome, one) for one in self.maps):
+                break
+        else:
+            raise TooFewCases(
+                "The sparse fit's inner folds need two subjects or more whose outcome is not the usual one."
             )
         self.observed = self.held_out([problem.outcome] * _FOLDS)
 
@@ -51,7 +57,10 @@ class _InnerFolds:
         return [one.held_out(own, test) for one, own, test in zip(self.maps, values, self.tests, strict=True)]
 
     def pooled(self, predictions: list[Floats], without: int | None) -> tuple[Floats, Floats, int]:
-        """Predictions, outcomes and the number of subjects. What is learnt for a fold is learnt without it."""
+        """Predictions, outcomes and the number of subjects. A fold's shares are learnt from the other folds.
+
+        Their models did see it, so only an outer fold is strictly held out.
+        """
         folds = [fold for fold in range(_FOLDS) if fold != without]
         subjects = np.unique(np.concatenate([self._groups[self.tests[fold]] for fold in folds]))
         predicted, observed = (np.concatenate([one[fold] for fold in folds]) for one in (predictions, self.observed))
@@ -100,7 +109,7 @@ class Sparse(SelectingMethod):
             inner_tests=inner.tests,
             inner_observed=inner.observed,
             inner_predicted=inner.held_out(both[:_FOLDS]),
-            sparse_share=float(shares[-1][:2].sum()),
+            sparse_share=float(shares[-1] @ IS_SPARSE),
             n_hidden_factors=scores.whole.n_factors,
             outcome_r2_on_factors=scores.whole.outcome_r2,
         )

@@ -5,9 +5,11 @@ from scipy.optimize import nnls
 
 from solar_cli.arrays import Floats
 
+IS_SPARSE = np.array([True, True, False, False])
+"""Of the scores in their order: sparse, refitted, the ridge of all CpGs, and that of the most variable."""
 # With a few dozen subjects, least squares alone mixes worse than no mixing at all. So the shares add up to one, and
 # lean towards the two ridges. With hundreds of subjects this prior has no say.
-_PRIOR_SHARES = np.array([0, 0, 0.5, 0.5])
+_PRIOR_SHARES = np.where(IS_SPARSE, 0, 0.5)
 _PRIOR_SD = 0.3
 _SUM_SD = 1e-4
 

@@ -25,7 +25,7 @@ _REFITTED = 300
 
 
 @dataclass(frozen=True)
-class _Score:
+class _Part:
     """With a column for each training set."""
 
     places: Ints | slice
@@ -36,8 +36,8 @@ class _Score:
 
 
 @dataclass(frozen=True)
-class Scores:
-    each: tuple[_Score, ...]
+class FourScores:
+    each: tuple[_Part, ...]
     means: Floats
     sds: Floats
     whole: Training
@@ -93,7 +93,7 @@ class _EffectTable:
         return np.column_stack(columns).astype(block.values.dtype)
 
 
-def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedback: Feedback) -> Scores:
+def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedback: Feedback) -> FourScores:
     view = raw_view(problem)
     spaced = slice(None, None, ceil(len(view.cpgs) / LINK_CPGS))
     trainings = [Training.of(problem, samples) for samples in maps]
@@ -102,12 +102,9 @@ def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedb
         effects = _EffectTable(Multiplier(problem, trainings), [one.link for one in trainings])
         table = compute.scan(problem.source, view, InLargeBlocks(effects), advance)
     means, sds = table[:, 0].copy(), table[:, 1].copy()
-    statistics, inverse_noise, ridges = np.split(table[:, 2:], 3, axis=1)
+    weights, inverse_noise, ridges = np.split(table[:, 2:], 3, axis=1)
 
-    weights = statistics  # they take its place, to save memory
-    for place, training in enumerate(trainings):
-        shrunk, probabilities = _shrunk_effects(statistics[:, place], inverse_noise[:, place] > 0, training)
-        weights[:, place] = shrunk * inverse_noise[:, place]
+    probabilities = _shrink_in_place(weights, inverse_noise, trainings)
     with feedback.progress("Scores", len(view.cpgs)) as advance:
         values = _score_values(problem, slice(None), weights, compute, advance)
     corrections = _factor_weights(trainings, scaled_loadings, values) * inverse_noise[spaced]
@@ -116,16 +113,25 @@ def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedb
     units = np.array([_to_outcome(one, values[:, place]) for place, one in enumerate(trainings)])
     weights *= units
 
-    sparse = _Score(slice(None), weights, values * units)
-    dense = _Score(slice(None), ridges, problem.gram.matrix @ np.column_stack([one.ridge for one in trainings]))
+    sparse = _Part(slice(None), weights, values * units)
+    dense = _Part(slice(None), ridges, problem.gram.matrix @ np.column_stack([one.ridge for one in trainings]))
     variable = _ridge_of_most_variable(problem, maps, sds, compute)
-    return Scores(
+    return FourScores(
         (sparse, _refitted(problem, maps, sparse, sds), dense, variable),
         means,
         sds,
         trainings[-1],
         probabilities.astype(means.dtype),
     )
+
+
+def _shrink_in_place(statistics: Floats, inverse_noise: Floats, trainings: list[Training]) -> Floats:
+    """Turn t statistics into weights per beta, which saves a copy. Gives the last training set's probabilities."""
+    probabilities = np.empty(0)
+    for place, training in enumerate(trainings):
+        shrunk, probabilities = _shrunk_effects(statistics[:, place], inverse_noise[:, place] > 0, training)
+        statistics[:, place] = shrunk * inverse_noise[:, place]
+    return probabilities
 
 
 def _score_values(
@@ -144,7 +150,7 @@ def _factor_weights(trainings: list[Training], scaled_loadings: list[Floats], va
     return np.column_stack(columns)
 
 
-def _refitted(problem: Problem, maps: list[SampleMap], sparse: _Score, sds: Floats) -> _Score:
+def _refitted(problem: Problem, maps: list[SampleMap], sparse: _Part, sds: Floats) -> _Part:
     """The sparse score weighs each CpG by itself, and so counts twice what two of them share. Here its heaviest are
     fitted together, by a ridge that lets each CpG go as far as its weight suggests."""
     chosen = [top_rows(np.abs(weights) * sds, _REFITTED) for weights in sparse.coefficients.T]
@@ -154,10 +160,10 @@ def _refitted(problem: Problem, maps: list[SampleMap], sparse: _Score, sds: Floa
         rows, scales = np.searchsorted(places, own), np.abs(sparse.coefficients[own, column])
         scaled, outcome = samples.apply(betas[:, rows] * scales), samples.apply(problem.outcome)
         coefficients[rows, column] = scales * ridge_coefficients(scaled, outcome, samples.freedom)
-    return _Score(places, coefficients, betas @ coefficients)
+    return _Part(places, coefficients, betas @ coefficients)
 
 
-def _ridge_of_most_variable(problem: Problem, maps: list[SampleMap], sds: Floats, compute: Compute) -> _Score:
+def _ridge_of_most_variable(problem: Problem, maps: list[SampleMap], sds: Floats, compute: Compute) -> _Part:
     """Standardising gives a CpG that is all noise as much say as any. This ridge takes CpGs as they are."""
     places = np.sort(top_rows(sds, _MOST_VARIABLE))
     view = replace(problem.gram.view, cpgs=problem.gram.cpgs[places], standardize=False)
@@ -166,7 +172,7 @@ def _ridge_of_most_variable(problem: Problem, maps: list[SampleMap], sds: Floats
         [one.back(ridge_weights(one.kernel(gram), one.apply(problem.outcome))[:, None]) for one in maps]
     )
     products = scan_cpgs(replace(problem, gram=gram), weights, compute, no_progress).products
-    return _Score(places, products, gram.matrix @ weights)
+    return _Part(places, products, gram.matrix @ weights)
 
 
 def _linked(

@@ -25,7 +25,8 @@ class ShortScore:
     """For every sample."""
 
     def times(self, factor: float) -> "ShortScore":
-        return ShortScore(self.places, factor * self.coefficients, factor * self.values)
+        kept = slice(None) if factor else slice(0)
+        return ShortScore(self.places[kept], factor * self.coefficients[kept], factor * self.values)
 
 
 def shortened(
