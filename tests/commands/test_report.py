@@ -2,8 +2,10 @@
 
 import itertools
 import os
+import re
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -16,7 +18,7 @@ from solar_cli.report.gathering import gather_results
 from solar_cli.report.page import build_sections
 from solar_cli.simulation.cohort import PLANTED_TERM
 from solar_cli.study.folder import Study
-from tests.support.running import Solar
+from tests.support.running import Solar, run
 
 pytestmark = pytest.mark.xdist_group("report")
 MARKUP = "<img src=x onerror=console.error(1)>$\\a$"
@@ -160,3 +162,20 @@ def test_missing_and_stale_stages_are_marked(solar, cohort):
     page = (solar.study / "report.html").read_text()
     assert "<strong>Stale:</strong> methylation.h5 has changed. Run <code>solar fit --outcome score --study" in page
     assert "run <code>solar validate --fit score --study" in page
+
+
+def test_the_worked_example_runs_and_prints_what_the_manual_shows(demo, tmp_path, monkeypatch, no_drawing):
+    def words(text):
+        """Without figures, whose last digits differ between machines."""
+        return " ".join(re.sub(r"[-+]?\d[\d.,]*(e-\d+)?", "0", text).split())
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(demo.study / "raw", "demo-study/raw")
+    page = (Path(__file__).parents[2] / "docs/example.md").read_text(encoding="utf-8").replace("\\\n", "")
+    commands, shown = ("".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)).splitlines() for kind in ("sh", "text"))
+    results = [run(*command.split()[1:]) for command in commands]
+    assert [result.code for result in results] == [0] * 8
+    printed = words("\n".join(result.out for result in results))
+    assert [line for line in shown if words(line) not in printed] == []
+    horvath = Solar(Path("study")).table("associations/smoke_at_home.csv").iloc[0]
+    assert f"(95 % CI {horvath['ci_low']:.2f} to {horvath['ci_high']:.2f})" in page

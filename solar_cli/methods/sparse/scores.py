@@ -127,7 +127,7 @@ def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedb
 
 def _shrink_in_place(statistics: Floats, inverse_noise: Floats, trainings: list[Training]) -> Floats:
     """Turn t statistics into weights per beta, which saves a copy. Gives the last training set's probabilities."""
-    probabilities = np.empty(0)
+    probabilities: Floats = np.empty(0)
     for place, training in enumerate(trainings):
         shrunk, probabilities = _shrunk_effects(statistics[:, place], inverse_noise[:, place] > 0, training)
         statistics[:, place] = shrunk * inverse_noise[:, place]
