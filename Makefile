@@ -28,8 +28,9 @@ demo: install
 gusto: install
 	$(BIN)/solar run configs/gusto.toml $(ARGS)
 
+# The tests run in several processes, whose BLAS threads would only fight for the same cores.
 test: dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
 test-oldest:
 	$(PYTHON) -m venv $(VENV)-oldest

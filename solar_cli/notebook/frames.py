@@ -143,10 +143,13 @@ class _Frame:
         return np.asarray(self._cpgs.get_indexer(cpgs))
 
     def read(self, rows: Ints, out: Floats) -> None:
-        starts, stops = self._starts[rows], self._starts[rows + 1]
-        out[:] = self._values(self._places[starts])
-        for at in np.flatnonzero(stops - starts > 1):
-            out[at] = pd.DataFrame(self._values(self._places[starts[at] : stops[at]])).mean()
+        counts = self._starts[rows + 1] - self._starts[rows]
+        firsts = np.cumsum(counts) - counts
+        probes = np.repeat(self._starts[rows] - firsts, counts) + np.arange(counts.sum())
+        values = self._values(self._places[probes])
+        if len(values) > len(rows):
+            values = pd.DataFrame(values).groupby(np.repeat(rows, counts), sort=False).mean().to_numpy()
+        out[:] = values
 
     def _values(self, places: Ints) -> Floats:
         part = self._betas.take(places, axis=self._cpg_axis)

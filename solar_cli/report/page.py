@@ -181,10 +181,11 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
     )
     environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", naming_study(text, root))
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
-    associations = [(step, step.result) for step in results.associations if step.result]
-    paragraphs = [methods.association_paragraph(results, step, found) for step, found in associations]
-    paragraphs += [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
+    paragraphs = [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
     paragraphs += [methods.fit_paragraph(results, fit) for fit in results.fits]
+    paragraphs += [
+        methods.association_paragraph(results, one, one.result) for one in results.associations if one.result
+    ]
     paragraphs = paragraphs or [methods.paragraph(results, "", (), ())]
     return environment.get_template("page.html").render(
         results=results,

@@ -105,7 +105,7 @@ def test_zhangs_clock_scales_over_all_cpgs_with_gaps_at_their_means(betas):
     weights = terms_of("zhang2019")["weight"]
     own.loc[weights.index] = betas.loc[weights.index]
     own.loc["cg99999999"] = np.nan
-    filled = own.T.fillna(own.mean(axis=1)).T
+    filled = own.where(own.notna(), own.mean(axis=1), axis=0)
     expected = 65.79295 + weights @ ((filled - filled.mean()) / filled.std()).loc[weights.index]
     assert_allclose(score_clocks(own, "zhang")["zhang2019"], expected)
 

@@ -25,13 +25,6 @@ from solar_cli.methods.sparse.mixing import mixing_shares
 from solar_cli.methods.sparse.shrinking import shrink
 from solar_cli.samples.folds import k_folds
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
-
-@pytest.fixture
-def one_thread(monkeypatch):
-    monkeypatch.setenv("SOLAR_THREADS", "1")
-
 
 @pytest.fixture(scope="module")
 def data():
