@@ -159,16 +159,15 @@ class Downloads:
             label = waiting[0].name if len(waiting) == 1 else counted(len(waiting), "file")
             total = sum(file.size or 0 for file in waiting) or None
             with feedback.progress(f"Downloading {label}", total, in_bytes=True) as advance:
-                self.fetch(waiting, advance)
+                self._fetch(waiting, advance)
         return [self.target(file) for file in files]
 
-    def fetch(self, files: Sequence[RemoteFile], advance: Advance) -> None:
-        """A file that is already there is not asked for."""
+    def _fetch(self, files: Sequence[RemoteFile], advance: Advance) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.unfinished.mkdir(parents=True, exist_ok=True)
         pool = ThreadPoolExecutor(_AT_A_TIME)
         try:
-            futures = [pool.submit(self._fetch_one, file, advance) for file in self.waiting(files)]
+            futures = [pool.submit(self._fetch_one, file, advance) for file in files]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:
                 future.result()
         finally:

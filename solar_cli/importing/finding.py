@@ -79,8 +79,9 @@ def find_files(paths: Sequence[Path], reading: Reading) -> FoundFiles:
             idats = idat_files(extract(path, place))
         tables = [] if idats else _tables_in(place, path, reading) if place.is_dir() else [path]
         found.idats += idats
-        found.tables += [table for table in tables if table not in found.tables]
+        found.tables += tables
         found.originals += [path] if is_archive else idats + tables
+    found.tables = list(dict.fromkeys(found.tables))
     return found
 
 
