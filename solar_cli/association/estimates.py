@@ -9,6 +9,7 @@ from solar_cli.arrays import Bools, Floats
 # Sums of squares are float32 differences, so below these shares of the total they are rounding error.
 LEAST_RESIDUAL_SHARE = 1e-6
 LEAST_INFORMATION = 1e-5
+SUBTRACTION_ERROR = 1e-5
 _CONSTANT_BELOW_SD = 4e-6
 
 

@@ -110,8 +110,13 @@ def find_factors(
     if count and n_left_in:
         factors, link, n_left_in = broad_factors(count + n_left_in)
     scores = whitening.undo(factors + np.outer(design.direction, link.coefficients))
-    strength = float(link.coefficients @ link.coefficients)
-    return HiddenFactors(scores, strength / (1 + strength), n_left_in)
+    return HiddenFactors(scores, share_of_outcome(link.coefficients), n_left_in)
+
+
+def share_of_outcome(link: Floats) -> float:
+    """How much of the outcome factors with this link explain."""
+    strength = float(link @ link)
+    return strength / (1 + strength)
 
 
 def components_above_noise(gram: Floats, design: Design, n_cpgs: int) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ _AT_SAMPLING = {
     *("age", "in", "at", "of", "time", "the", "chronological", "child", "subject", "donor", "patient", "ch"),
     *("sample", "sampling", "collection", "draw", "blood", "visit", "recruitment", "sheet"),
 }
-_OLDEST = 125
+OLDEST_AGE = 125
 
 
 @dataclass
@@ -158,7 +158,7 @@ def find_ages(
             f"Not ages, so taken as missing, in {len(unreadable)} of the cells of '{ages.columns[0]}': {examples}."
         )
     known = [value for value in ages.years if not isnan(value)]
-    if max(known) > _OLDEST or min(known) < -1:
+    if max(known) > OLDEST_AGE or min(known) < -1:
         warnings.append(
             f"Ages run from {min(known):g} to {max(known):g} years, which cannot be. "
             "Set --age-unit months, weeks or days, or blank the codes for unknown ages."

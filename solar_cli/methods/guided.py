@@ -10,6 +10,7 @@ from math import sqrt
 import numpy as np
 
 from solar_cli.arrays import Floats
+from solar_cli.association.estimates import SUBTRACTION_ERROR
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.kernel import Kernel
 from solar_cli.engine.problem import Problem
@@ -22,7 +23,6 @@ from solar_cli.methods.rank_rules import choose_rank
 from solar_cli.methods.ridge import ridge_weights
 from solar_cli.methods.solution import Solution, canonical_factors
 
-_SUBTRACTION_ERROR = 1e-5  # of float32 sums of squares, as a share of the total
 _CONSTANT_BELOW_SD = 1e-7
 
 
@@ -45,7 +45,7 @@ class _Scorer:
     def scores(self, products: Floats, total_squares: Floats) -> Floats:
         coefficients, removed = products[:, 0], products[:, 1:]
         left = total_squares - np.einsum("ij,ij->i", removed, removed)
-        deviations = np.sqrt(np.maximum(left, _SUBTRACTION_ERROR * total_squares) / self.freedom)
+        deviations = np.sqrt(np.maximum(left, SUBTRACTION_ERROR * total_squares) / self.freedom)
         varies = deviations > _CONSTANT_BELOW_SD
         return np.asarray(np.divide(np.abs(coefficients), deviations, out=np.zeros_like(deviations), where=varies))
 

@@ -15,6 +15,7 @@ from solar_cli.clocks.lookup import Lookup
 from solar_cli.clocks.residuals import age_residuals
 from solar_cli.clocks.scoring import People, read_clock
 from solar_cli.errors import SolarError, listing
+from solar_cli.formats.ages import OLDEST_AGE
 from solar_cli.formats.clock_choice import chosen_clocks, rules_for
 from solar_cli.formats.probes import are_probes, is_probe, plain_name_list
 from solar_cli.results.clock_facts import ClockFacts, coverage_warnings
@@ -23,7 +24,6 @@ from solar_cli.results.clocks import part_of_an_array
 from solar_cli.samples.sex import is_female, stated_sex
 from solar_cli.settings.analysis import ClockSettings, MissingCpgs
 
-_OLDEST = 125
 _SLACK = 0.1  # normalised betas may overshoot a little
 _COMMAND_LINE_ADVICE = re.compile(r" (Add both with|clock_coverage\.csv).*")
 
@@ -56,11 +56,12 @@ def score_clocks(
     source = _Frame(betas)
     lookup = Lookup(source, source.rows_of, rules.cpgs_for(chosen))
     people = _people(source.samples, ages, sex)
+    samples = list(map(str, source.samples))
 
     columns, facts, unknown = {}, {}, np.full(source.n_samples, np.nan)
     for clock in chosen:
         reading = read_clock(clock, lookup, people, rules)
-        facts[clock.name] = ClockFacts.of(clock, reading, list(map(str, source.samples)))
+        facts[clock.name] = ClockFacts.of(clock, reading, samples)
         has_values = reading.coverage.count_by_sample > 0  # `solar import` leaves out a sample that has none
         columns[clock.name] = unknown if reading.values is None else np.where(has_values, reading.values, np.nan)
         if ages is not None and not clock.is_gestational:
@@ -91,7 +92,7 @@ def _people(samples: pd.Index, ages: Any, sex: Any) -> People:
         years = given.astype("Float64").to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise SolarError(f"ages must be numbers, in years ({error}).") from None
-    if (np.abs(years) > _OLDEST).any():
+    if (np.abs(years) > OLDEST_AGE).any():
         raise SolarError(f"ages has {np.nanmax(np.abs(years)):g}, which is no age in years. Convert them to years.")
     labels = ["" if pd.isna(one) else str(one).strip() for one in _by_sample(samples, sex, "sex")]
     stated = stated_sex("sex", labels)
@@ -133,10 +134,10 @@ class _Frame:
         names = pd.Series(plain_name_list(columns if self._cpg_axis else rows))
         names = names[names.map(is_probe) & ~names.str.startswith("rs")]
         # EPIC v2 has several probes for some CpGs, which are averaged.
-        self._numbers, self._cpgs = pd.factorize(names)
-        order = np.argsort(self._numbers, kind="stable")
+        numbers, self._cpgs = pd.factorize(names)
+        order = np.argsort(numbers, kind="stable")
         self._places = names.index.to_numpy()[order]
-        self._starts = np.searchsorted(self._numbers[order], np.arange(len(self._cpgs) + 1))
+        self._starts = np.searchsorted(numbers[order], np.arange(len(self._cpgs) + 1))
         self.n_samples, self.n_cpgs = len(self.samples), len(self._cpgs)
 
     def rows_of(self, cpgs: list[str]) -> Ints:

@@ -7,6 +7,7 @@ from pathlib import Path
 from solar_cli.clocks.catalogue import CLOCKS, title_of
 from solar_cli.clocks.coverage import LEAST_COVERAGE
 from solar_cli.clocks.residuals import FEWEST_AGES
+from solar_cli.clocks.scoring import CALIBRATED_CLOCK
 from solar_cli.errors import counted, listing
 from solar_cli.results.clock_facts import ClockFacts, coverage_warnings, titles
 from solar_cli.results.clock_list import age_range, notices
@@ -48,16 +49,20 @@ class ClocksResult(Result):
     def gestational(self) -> list[str]:
         return [name for name, one in self.computed.items() if one.is_gestational]
 
+    @property
+    def _has_postnatal_clock(self) -> bool:
+        return len(self.computed) > len(self.gestational)
+
     def first_residual(self) -> str | None:
         return next((name for name, facts in self.clocks.items() if facts.residual_sd is not None), None)
 
     def facts(self) -> Iterator[Line]:
         if self.was_told_to_adjust_for_age:
             yield Note("A residual is always adjusted for age, so --adjust age adds nothing.")
-        age_model = self.age_model if len(self.computed) > len(self.gestational) else "linear"
+        age_model = self.age_model if self._has_postnatal_clock else "linear"
         if self.covariates or age_model != "linear":
             yield f"Residuals are adjusted for {', '.join([AGE_TERMS[age_model], *self.covariates])}."
-        if self.gold_standard and "horvath" in self.computed:
+        if self.gold_standard and CALIBRATED_CLOCK in self.computed:
             yield f"For Horvath's clock alone, each sample is calibrated to {self.gold_standard}."
         if self.gestational and self.gestational_column:
             yield (
@@ -108,7 +113,7 @@ class ClocksResult(Result):
                 f"No residuals for {titles(self.gestational)}: they tell the weeks of a pregnancy, which a person's "
                 "age is not. Name the column that has those with --gestational-age."
             )
-        if len(self.computed) > len(self.gestational):
+        if self._has_postnatal_clock:
             yield from self._age_warnings()
 
     def _age_warnings(self) -> Iterator[str]:

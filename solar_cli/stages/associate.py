@@ -192,6 +192,10 @@ def _tests(
     terms = exposure.terms_among(~np.isnan(clock.values))
     if by_age and clock.is_of_one_age:
         raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age.")
+    products = []
+    if by_age and clock.ages is not None:
+        ages = clock.ages - np.nanmean(clock.ages)
+        products = [Covariate(f"{one.name} × age", one.values * ages) for one in terms]
 
     def cohort_for(term: Covariate, others: list[Covariate]) -> Cohort:
         label = exposure.name if term.name == exposure.name else f"{exposure.name} = {term.name}"
@@ -205,9 +209,7 @@ def _tests(
         cohort, why_ungrouped = with_subjects(cohort, design, subjects)
         overall = _effect(clock, cohort, design)
         change = None
-        if by_age and clock.ages is not None:
-            ages = clock.ages - np.nanmean(clock.ages)
-            products = [Covariate(f"{one.name} × age", one.values * ages) for one in terms]
+        if products:
             crossed = cohort_for(products[place], [*terms, *products])
             crossed_design = Design.of(crossed.outcome.values, crossed.design())
             change = _effect(clock, with_subjects(crossed, crossed_design, subjects)[0], crossed_design)

@@ -73,11 +73,11 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
     return result
 
 
-def _read(data: SampleData, clocks: list[Clock], rules: Rules) -> dict[str, Reading]:
+def _read(data: SampleData, ages: Floats, clocks: list[Clock], rules: Rules) -> dict[str, Reading]:
     store = data.store
     lookup = Lookup(store, lambda cpgs: store.rows_of(hdf5.encoded(cpgs)), rules.cpgs_for(clocks))
     needs_sex = any(clock.needs_age_and_sex for clock in clocks)
-    people = People(data.ages(), data.is_female() if needs_sex else np.full(store.n_samples, np.nan))
+    people = People(ages, data.is_female() if needs_sex else np.full(store.n_samples, np.nan))
     return {clock.name: read_clock(clock, lookup, people, rules) for clock in clocks}
 
 
@@ -99,7 +99,7 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, se
     on_age = _Baseline(ages, np.hstack([age_columns(ages, settings.age_model), adjustments]))
     on_gestation = _Baseline(weeks, adjustments)
 
-    readings = _read(data, clocks, rules)
+    readings = _read(data, ages, clocks, rules)
     stage.uses_sources([settings.gold_standard, *map(Path, filter(is_clock_file, settings.clocks))])
     stage.uses(layout.STORE, *data.used, *([layout.CELLS] if settings.cells else []))
     columns = {"age_years": ages} | ({GESTATIONAL_WEEKS: weeks} if gestational_column else {})
@@ -151,12 +151,12 @@ def _with_ages(facts: ClockFacts, clock: Clock, values: Floats, residuals: Float
     if not is_aged.any():
         return facts
     youngest, oldest = clock.ages or (-np.inf, np.inf)
-    curved = share_following_age(values, ages, np.column_stack([ages, baseline.others]))
+    terms = np.column_stack([ages, baseline.others])
     return replace(
         facts,
         correlation=correlation(values, ages),
         residual_sd=None if np.isnan(residuals).all() else float(np.nanstd(residuals, ddof=1)),
-        share_following_age=None if clock.is_gestational else curved,
+        share_following_age=None if clock.is_gestational else share_following_age(values, ages, terms),
         mean_where_aged=float(values[is_aged].mean()),
         share_outside_ages=float(np.mean((ages[is_aged] < youngest) | (ages[is_aged] > oldest))),
     )

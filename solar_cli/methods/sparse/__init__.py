@@ -1,1 +1,1 @@
-"""The sparse fit: a score of few CpGs, mixed with a ridge score of all. ``fitting`` tells the whole method."""
+"""The sparse fit: scores of few CpGs, mixed with ridge scores of many. ``fitting`` tells the whole method."""

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
+from solar_cli.association.hidden_factors import share_of_outcome
 from solar_cli.engine.compute import Compute
 from solar_cli.engine.problem import Problem, has_variation
 from solar_cli.engine.sample_map import SampleMap
@@ -111,14 +112,13 @@ class Sparse(SelectingMethod):
             inner_predicted=inner.held_out(both[:_FOLDS]),
             sparse_share=float(shares[-1] @ IS_SPARSE),
             n_hidden_factors=scores.whole.n_factors,
-            outcome_r2_on_factors=scores.whole.outcome_r2,
+            outcome_r2_on_factors=share_of_outcome(scores.whole.link),
         )
 
     def description(self, parameters: Parameters) -> str:
         return (
-            "a mixture of two sparse scores and two ridge regressions, "
-            "with shares learnt in five inner folds (the first "
-            "sparse score weighs each CpG by its effect beyond hidden factors, after Wang et al. 2017, shrunk by "
+            "a mixture of two sparse scores and two ridge regressions, with shares learnt in five inner folds (the "
+            "first sparse score weighs each CpG by its effect beyond hidden factors, after Wang et al. 2017, shrunk by "
             "empirical Bayes, after Stephens 2017; the second fits its heaviest CpGs together)"
         )
 

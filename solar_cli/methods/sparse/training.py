@@ -7,7 +7,7 @@ import numpy as np
 
 from solar_cli.arrays import Floats
 from solar_cli.association.design import Design
-from solar_cli.association.estimates import LEAST_RESIDUAL_SHARE, squared_lengths
+from solar_cli.association.estimates import LEAST_RESIDUAL_SHARE, SUBTRACTION_ERROR, squared_lengths
 from solar_cli.association.hidden_factors import components_above_noise, robust_link
 from solar_cli.engine.blocks import Block
 from solar_cli.engine.problem import Problem
@@ -15,7 +15,6 @@ from solar_cli.engine.sample_map import SampleMap
 from solar_cli.methods.ridge import ridge_weights
 
 _CONSTANT_BELOW_SD = 1e-5  # of a CpG's mean; what varies less is rounding error
-_SUBTRACTION_ERROR = 1e-5  # of float32 sums of squares, as a share of the total
 
 
 @dataclass(frozen=True)
@@ -46,11 +45,6 @@ class Training:
     @property
     def freedom(self) -> int:
         return max(self.design.freedom - self.n_factors, 1)
-
-    @property
-    def outcome_r2(self) -> float:
-        """How much of the outcome the factors explain."""
-        return float(self.link @ self.link / (1 + self.link @ self.link))
 
     @cached_property
     def directions(self) -> Floats:
@@ -128,7 +122,7 @@ class Multiplier:
         for products, total, (n_factors, freedom) in zip(by_training, squares.T, self._sizes, strict=False):
             own, of_covariates = np.split(products, [1 + n_factors], axis=1)
             spread = total - squared_lengths(of_covariates)
-            varies = spread > np.maximum(freedom * rounding, _SUBTRACTION_ERROR * total)
+            varies = spread > np.maximum(freedom * rounding, SUBTRACTION_ERROR * total)
             left = np.maximum(spread - squared_lengths(own), LEAST_RESIDUAL_SHARE * total)
             found.append(Products(own[:, 0], own[:, 1:], np.where(varies, left, 0), freedom))
         weights = np.divide(1, variances, out=0 * variances, where=variances > rounding)
