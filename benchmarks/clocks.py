@@ -39,7 +39,7 @@ def main() -> None:
     import numpy as np
     import pandas as pd
 
-    from solar_cli.clocks.catalogue import CLOCKS
+    from solar_cli.science.clocks.catalogue import CLOCKS
 
     folder = Path(sys.argv[1] if sys.argv[1:] else "bench-data")
     study = folder / "study-for-clocks"

@@ -15,11 +15,11 @@ from isal import igzip
 from pyarrow import csv
 
 from solar_cli.arrays import Floats
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.scoring import Rules
-from solar_cli.enrichment.gene_sets import gene_ontology
 from solar_cli.parallel import ordered_map, usable_cores
-from solar_cli.results.importing import ImportResult
+from solar_cli.science.clocks.catalogue import CLOCKS
+from solar_cli.science.clocks.scoring import Rules
+from solar_cli.science.enrichment.gene_sets import gene_ontology
+from solar_cli.stages.import_.result import ImportResult
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import write_annotation
 from solar_cli.study.folder import Study

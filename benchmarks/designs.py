@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.samples.covariates import Covariate, design_matrix
+from solar_cli.science.samples.covariates import Covariate, design_matrix
 
 
 def planted(

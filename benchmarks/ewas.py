@@ -20,11 +20,11 @@ from benchmarks.measuring import markdown
 from benchmarks.r_peers import run_r
 from benchmarks.real import real_cohort
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.association.ewas import Answer, Question, run_ewas
-from solar_cli.association.significance import FDR_LEVEL, false_discovery_rates
-from solar_cli.engine.blocks import ArraySource
-from solar_cli.engine.compute import Compute
 from solar_cli.feedback import Feedback
+from solar_cli.science.association.ewas import Answer, Question, run_ewas
+from solar_cli.science.association.significance import FDR_LEVEL, false_discovery_rates
+from solar_cli.science.engine.blocks import ArraySource
+from solar_cli.science.engine.compute import Compute
 
 SEEDS = range(10, 15)
 N_RANDOM_OUTCOMES = 200

@@ -16,13 +16,13 @@ from benchmarks.measuring import markdown
 from benchmarks.real import real_cohort
 from solar_cli import SolarRegressor
 from solar_cli.arrays import Floats, Ints
-from solar_cli.checks import validation
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram
-from solar_cli.engine.problem import Problem
-from solar_cli.methods.parameters import Parameters
-from solar_cli.samples import folds
+from solar_cli.science.checks import validation
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram
+from solar_cli.science.engine.problem import Problem
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.samples import folds
 
 SEEDS = range(10, 15)
 HEADER = ("data", "PCR", "PLS", "guided", "PLS, standardised", "guided, standardised")

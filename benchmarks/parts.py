@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from solar_cli.engine.blocks import View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram
-from solar_cli.engine.sample_map import SampleMap
-from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.solar import Solar
+from solar_cli.science.engine.blocks import View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.solar import Solar
 from solar_cli.study.store import Store
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.designs import Trial
 from solar_cli.arrays import Floats, Ints
-from solar_cli.samples.folds import k_folds
+from solar_cli.science.samples.folds import k_folds
 
 
 def _run(script: str, values: Floats, samples: pd.DataFrame, *arguments: str) -> tuple[pd.DataFrame, float]:

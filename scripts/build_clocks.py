@@ -5,7 +5,7 @@ from math import isclose
 
 import pandas as pd
 
-from solar_cli.clocks.catalogue import CLOCKS, FOLDER
+from solar_cli.science.clocks.catalogue import CLOCKS, FOLDER
 
 BIOLEARN_FILES = {
     "horvath": "Horvath1",

@@ -11,9 +11,9 @@ import pandas as pd
 
 from benchmarks.measuring import markdown
 from scripts.build_resources import epic_v2_manifest, probes_of_450k
-from solar_cli.clocks.catalogue import CLOCKS, Clock, background_means
 from solar_cli.formats.annotation import read_annotation
-from solar_cli.results.clock_list import age_range
+from solar_cli.science.clocks.catalogue import CLOCKS, Clock, background_means
+from solar_cli.stages.clocks.facts import age_range
 
 _MARKS = {None: "", "clock_foundation": " ¹", "dunedin": " ²"}
 

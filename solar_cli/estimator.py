@@ -12,20 +12,21 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram
-from solar_cli.engine.problem import Problem
-from solar_cli.engine.sample_map import SampleMap
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback, no_progress
-from solar_cli.methods.interface import FactorMethod, SelectingMethod, find_factor_method, find_method
-from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.prediction import project_samples
-from solar_cli.methods.ranking import relative, relative_importance
-from solar_cli.results.phrases import shrinkage_warning
-from solar_cli.samples.covariates import Covariate
-from solar_cli.settings.model import ModelSettings
+from solar_cli.phrases import shrinkage_warning
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram
+from solar_cli.science.engine.problem import Problem
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.methods.interface import FactorMethod, SelectingMethod, find_factor_method, find_method
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.prediction import project_samples
+from solar_cli.science.methods.ranking import relative, relative_importance
+from solar_cli.science.samples.covariates import Covariate
+from solar_cli.settings import BadSetting
+from solar_cli.stages.fit.settings import ModelSettings
 
 _ARRAYS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 _OF_ONE_KIND_OF_METHOD = (
@@ -104,10 +105,9 @@ class SolarRegressor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Regresso
         seed = state if isinstance(state, int) else int(check_random_state(state).randint(2**31))
         try:
             return ModelSettings(alpha=parameters.pop("outcome_weight"), seed=seed, **parameters).parameters()
-        except SolarError as error:  # by the parameter's name, and not the flag's
-            flag, _, rest = str(error).partition(" ")
-            name = {"--alpha": "outcome_weight", "--seed": "random_state"}.get(flag, flag[2:].replace("-", "_"))
-            raise SolarError(f"{name} {rest}") from None
+        except BadSetting as error:  # by the parameter's name, and not the flag's
+            name = {"alpha": "outcome_weight", "seed": "random_state"}.get(error.name, error.name)
+            raise SolarError(f"{name} {error.problem}") from None
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """``groups`` names each sample's subject, for the inner folds of the sparse method."""

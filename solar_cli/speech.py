@@ -18,6 +18,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Question:
+    """What people come to ask, and the command that answers it."""
+
+    aim: str
+    command: str
+
+
+@dataclass(frozen=True)
 class Note:
     """An aside, which is kept apart from the results."""
 
@@ -71,6 +79,11 @@ class Message(Result):
 
     def closing(self, root: Path) -> str:
         return self.text
+
+
+def other_ways(*questions: Question) -> str:
+    """Lines to go before a "Next:", which always continues the paper's chain."""
+    return "".join(f"To {one.aim}: {one.command}\n" for one in questions)
 
 
 def default_study() -> Path:

@@ -12,17 +12,19 @@ from pathlib import Path
 import pytest
 
 import solar_cli
-from solar_cli.methods import registry
-from solar_cli.methods.solar import Solar
+from solar_cli.science.methods import registry
+from solar_cli.science.methods.solar import Solar
+from solar_cli.stages import STAGES
 from tests.support.cohorts import low_rank
 
 ROOT = Path(__file__).parent.parent
-SCIENCE = ["engine", "samples", "clocks", "enrichment", "association", "methods", "checks"]
+HOMES = list(dict.fromkeys(entry.home or entry.name for entry in STAGES))
+HOMES.insert(HOMES.index("clocks") + 1, "shared")
 LAYERS = [
-    *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources", "masks"),
-    *SCIENCE,
-    *("settings", "simulation", "formats", "results", "estimator", "model", "study", "geo"),
-    *("importing", "report", "config", "stages", "notebook", "cli", "__main__"),
+    *("arrays", "errors", "fields", "parallel", "speech", "feedback", "resources", "masks", "science"),
+    *("settings", "phrases", "formats", "study", "geo", "report", "stages", "stages.plan", "cli"),
+    *(f"stages.{home}" for home in HOMES),
+    *("pipeline", "estimator", "model", "notebook", "cli.app", "__main__"),
 ]
 """Each may import only from those before it."""
 MODULES = {
@@ -44,7 +46,8 @@ def imports_of(module):
 
 
 def layer(module):
-    return module.split(".")[1]
+    parts = module.split(".")[1:3]
+    return ".".join(parts) if ".".join(parts) in LAYERS else parts[0]
 
 
 def test_imports_point_one_way():
@@ -62,14 +65,37 @@ def test_no_modules_import_each_other():
     assert set(order) >= set(MODULES)
 
 
-def test_only_the_command_line_knows_the_terminal():
-    for module in (module for module in MODULES if layer(module) != "cli"):
-        assert not {name.split(".")[0] for name in imports_of(module)} & {"typer", "click", "rich"}, module
-        assert "print" not in {node.id for node in ast.walk(MODULES[module]) if isinstance(node, ast.Name)}, module
+def test_a_stage_imports_only_the_result_of_another():
+    stages = {f"stages.{home}" for home in HOMES} - {"stages.shared"}
+    inner = [
+        (module, other)
+        for module in MODULES
+        for other in imports_of(module)
+        if layer(module).startswith("stages") and other in MODULES and layer(other) in stages - {layer(module)}
+        if other.removesuffix(".result") != f"solar_cli.{layer(other)}"  # a stage of one file is its own result
+    ]
+    assert inner == []
+
+
+def test_a_stage_is_named_in_few_places_outside_its_home():
+    source = ROOT / "solar_cli"
+    files = (
+        path for path in source.rglob("*.py") if re.search(r"\bassociate\b|['\"]associations", path.read_text("utf-8"))
+    )
+    outside = {path.relative_to(source).as_posix() for path in files if path.parent.name != "associate"}
+    assert outside == {"stages/__init__.py", "pipeline/demo.py", "notebook/study_tables.py"}
+
+
+def test_only_commands_know_typer_and_only_the_program_prints():
+    for module in (module for module in MODULES if not layer(module).startswith("cli")):
+        libraries = {name.split(".")[0] for name in imports_of(module)}
+        names = {getattr(node, "name", getattr(node, "id", "")) or "" for node in ast.walk(MODULES[module])}
+        assert "typer" not in libraries or any(name.endswith("_command") for name in names), module
+        assert not {"click", "rich", "print"} & (libraries | names), module
 
 
 def test_the_science_names_no_flag():
-    for module in (module for module in MODULES if layer(module) in SCIENCE):
+    for module in (module for module in MODULES if layer(module) == "science"):
         texts = [str(node.value) for node in ast.walk(MODULES[module]) if isinstance(node, ast.Constant)]
         assert [text for text in texts if re.search(r"--[a-z]", text)] == [], module
 

@@ -1,1 +1,1 @@
-"""The commands: parse, call one stage, print. Stages are imported inside each command, so that --help is quick."""
+"""The program: its errors, its terminal, and the options that commands share."""

@@ -6,28 +6,25 @@ import gc
 import io
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
 from solar_cli import __version__
-from solar_cli.cli import analysis_commands as analysis
-from solar_cli.cli import checking_commands as checking
-from solar_cli.cli import clock_commands as clocks
-from solar_cli.cli import data_commands as data
-from solar_cli.cli import workflow_commands as workflow
 from solar_cli.cli.terminal import emit
 from solar_cli.errors import SolarError
-from solar_cli.results.questions import QUESTIONS
+from solar_cli.stages import ALL_AT_ONCE, OWN_DATA, QUESTIONS, STAGES, Entry
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
-_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "The paper's five steps": (data.fetch, clocks.clocks, analysis.fit, analysis.rank_cpgs, analysis.enrich),
-    "Your own data and questions": (data.import_, analysis.ewas, clocks.associate, analysis.report),
-    "Testing a fit": (checking.validate, checking.bootstrap, checking.audit, checking.compare, checking.predict),
-    "All at once": (workflow.demo, workflow.run, workflow.status, workflow.simulate),
-}
+_OF_THE_PIPELINE = (
+    Entry("report", OWN_DATA, "Write one HTML page with all results, and the figures as PNG and PDF."),
+    Entry("demo", ALL_AT_ONCE, "Run every stage on a simulated cohort, offline."),
+    Entry("run", ALL_AT_ONCE, "Run all stages of a config, skipping those that are up to date."),
+    Entry("status", ALL_AT_ONCE, "Show what is done, what is stale, and what to run next."),
+    Entry("simulate", ALL_AT_ONCE, "Run the paper's simulation study, or a grid of your own. It can resume."),
+)
 
 
 class _PlainSwitches:
@@ -49,12 +46,6 @@ class _Command(_PlainSwitches, TyperCommand):
     pass
 
 
-app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for panel, commands in _COMMANDS.items():
-    for command in commands:
-        app.command(command.__name__.strip("_").replace("_", "-"), cls=_Command, rich_help_panel=panel)(command)
-
-
 def _show_version(is_asked: bool) -> None:
     if is_asked:
         print(f"solar {__version__}")
@@ -71,13 +62,33 @@ _HELP = "\n".join(
 )
 
 
-@app.callback(help=_HELP)
-def solar(
+def _before_any_command(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Before any command."""
+    """It only declares the option."""
+
+
+def _not_loaded() -> None:
+    """Stands in for a command that is only listed."""
+
+
+def _function_of(entry: Entry) -> Callable[..., None]:
+    module = entry.part("command") if entry in STAGES else import_module(f"solar_cli.pipeline.{entry.verb}")
+    function: Callable[..., None] = getattr(module, f"{entry.verb.replace('-', '_')}_command")
+    return function
+
+
+def _program(arguments: list[str]) -> typer.Typer:
+    """Only the command that is asked for is loaded, which keeps the start quick."""
+    asked_for = next((word for word in arguments if not word.startswith("-")), None)
+    app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback(help=_HELP)(_before_any_command)
+    for entry in (*STAGES, *_OF_THE_PIPELINE):
+        function = _function_of(entry) if entry.verb == asked_for else _not_loaded
+        app.command(entry.verb, cls=_Command, help=entry.help, rich_help_panel=entry.panel)(function)
+    return app
 
 
 def _system_message(error: OSError) -> str:
@@ -96,11 +107,12 @@ def _spare_the_collector() -> None:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours
         _spare_the_collector()
+        arguments = sys.argv[1:]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that lacks ² or × still gets the rest
     try:
-        app(arguments, prog_name="solar")
+        _program(arguments)(arguments, prog_name="solar")
     except SolarError as error:
         message, code = str(error), error.exit_code
     except OSError as error:

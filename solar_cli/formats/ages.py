@@ -7,6 +7,7 @@ from math import isclose, isnan, nan
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.fields import find_column, is_missing, number
+from solar_cli.formats.settings import AgeUnit
 from solar_cli.formats.sheets import Sheet
 
 _PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
@@ -39,6 +40,25 @@ class Ages:
     columns: list[str]
     unit: str
     unit_is_assumed: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeSource:
+    columns: list[str]
+    unit: str
+    unit_is_assumed: bool
+    known: int
+    range: tuple[float, float]
+    given_unit: AgeUnit | None = None
+    """What the user said that it is."""
+
+    def sentence(self) -> str:
+        source = " and ".join(f"'{title}'" for title in self.columns)
+        unit = f"{self.unit} (assumed; change it with --age-unit)" if self.unit_is_assumed else self.unit
+        return (
+            f"Age: column {source}, in {unit}; "
+            f"{self.known:,} known, from {self.range[0]:.3g} to {self.range[1]:.3g} years."
+        )
 
 
 def _words(title: str) -> list[str]:

@@ -7,7 +7,6 @@ from math import isnan, nan
 from pathlib import Path
 from typing import Any, get_args
 
-from solar_cli.clocks.catalogue import Clock, Predicts, Terms, Transform, find_clock
 from solar_cli.errors import SolarError, listing
 from solar_cli.fields import find_column, is_missing, looks_numeric, number, squashed
 from solar_cli.formats import limits
@@ -18,9 +17,11 @@ from solar_cli.formats.splitting import split_line
 from solar_cli.formats.tables import ARROW_TABLES
 from solar_cli.formats.text import TextFile
 from solar_cli.formats.workbook import SheetChoice
+from solar_cli.science.clocks.catalogue import Clock, Predicts, Terms, Transform, find_clock
 
 Warn = Callable[[str], None]
 
+ALL = "all"
 _COEFFICIENT_TITLES = ("coefficients?(training)?|coefs?|coeff|weights?", "estimate|effect(size)?|beta|s[01]")
 """The sure ones, and the vague."""
 _RIVAL_TITLE = re.compile(".*(coef|weight).*")  # it may be the coefficient, or its standard error
@@ -34,6 +35,10 @@ _CHOICES = {"predicts": get_args(Predicts), "transform": get_args(Transform)}
 _USUAL_UNITS = {"age": "years", "gestational age": "weeks", "pace": "years per year", "score": "points"}
 _OUR_COLUMNS = re.compile(r"all|sample_id|age_years|gestational_weeks|.*_residual")
 _FEWEST_GOLD_CPGS = 1000  # for three beta distributions
+
+
+def is_clock_file(item: str) -> bool:
+    return item.casefold() != ALL and find_clock(item) is None and ("." in item or Path(item).is_file())
 
 
 def own_clock_name(path: Path) -> str:

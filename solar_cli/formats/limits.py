@@ -1,7 +1,7 @@
 """The largest input that we accept. Each limit is far above any real study, and stops a damaged file early."""
 
-from solar_cli.engine.memory import available_memory
 from solar_cli.errors import SolarError
+from solar_cli.science.engine.memory import available_memory
 
 MAX_LINE_BYTES = 64 << 20
 MAX_SAMPLES = 200_000

@@ -12,6 +12,7 @@ from solar_cli.formats.idat.source import IDAT_NAME
 from solar_cli.formats.matrix.soft_tables import samples_with_tables
 from solar_cli.formats.matrix.source import Reading
 from solar_cli.formats.sample_names import match_samples
+from solar_cli.formats.settings import FetchSettings
 from solar_cli.geo import addresses
 from solar_cli.geo.archive import is_archive_name
 from solar_cli.geo.client import NotFoundError
@@ -26,7 +27,6 @@ from solar_cli.geo.supplements import (
     of_platform,
     why_idats_are_better,
 )
-from solar_cli.settings.data import FetchSettings
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,16 @@ import numpy as np
 import pandas as pd
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.clocks.lookup import Lookup
-from solar_cli.clocks.residuals import age_residuals
-from solar_cli.clocks.scoring import People, read_clock
 from solar_cli.errors import SolarError, listing
 from solar_cli.formats.ages import OLDEST_AGE
-from solar_cli.formats.clock_choice import chosen_clocks, rules_for
 from solar_cli.formats.probes import are_probes, is_probe, plain_name_list
-from solar_cli.results.clock_facts import ClockFacts, coverage_warnings
-from solar_cli.results.clock_list import notices
-from solar_cli.results.clocks import part_of_an_array
-from solar_cli.samples.sex import is_female, stated_sex
-from solar_cli.settings.analysis import ClockSettings, MissingCpgs
+from solar_cli.science.clocks.lookup import Lookup
+from solar_cli.science.clocks.residuals import age_residuals
+from solar_cli.science.clocks.scoring import People, read_clock
+from solar_cli.science.samples.sex import is_female, stated_sex
+from solar_cli.stages.clocks.facts import ClockFacts, coverage_warnings, notices
+from solar_cli.stages.clocks.result import part_of_an_array
+from solar_cli.stages.clocks.settings import ClockSettings, MissingCpgs, chosen_clocks, rules_for
 
 _SLACK = 0.1  # normalised betas may overshoot a little
 _COMMAND_LINE_ADVICE = re.compile(r" (Add both with|clock_coverage\.csv).*")

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solar_cli.errors import SolarError, listing, suggestion
+from solar_cli.errors import SolarError, listing
 from solar_cli.feedback import Feedback
 from solar_cli.fields import number
 from solar_cli.formats.probes import plain_name_list
-from solar_cli.samples.columns import is_measurement, is_numeric
+from solar_cli.science.samples.columns import is_measurement, is_numeric
+from solar_cli.stages import past_of
+from solar_cli.stages.associate.result import ASSOCIATIONS
+from solar_cli.stages.ewas.result import EWAS, read_results
+from solar_cli.stages.fit.findings import FITS
+from solar_cli.stages.fit.model_file import read_model
 from solar_cli.study import hdf5, layout
-from solar_cli.study.ewas_files import read_results
 from solar_cli.study.folder import Study
-from solar_cli.study.model_file import read_model
 from solar_cli.study.sample_data import SampleData, read_aligned
-from solar_cli.study.saved_fit import fit_names, names_in
 from solar_cli.study.staleness import staleness
 from solar_cli.study.store import Store
 from solar_cli.study.tables import read_table
@@ -47,7 +49,7 @@ class FitTables:
 
 class StudyTables:
     def __init__(self, root: Path) -> None:
-        self._study = Study(root, _AsWarnings())
+        self._study = Study(root, _AsWarnings(), past_of)
         self._study.require_data()
 
     def __repr__(self) -> str:
@@ -62,15 +64,15 @@ class StudyTables:
     @property
     def fit_names(self) -> list[str]:
         """Oldest first, like the other names."""
-        return fit_names(self._study)
+        return list(FITS.records(self._study))
 
     @property
     def ewas_names(self) -> list[str]:
-        return names_in(self._study, layout.EWAS, "ewas")
+        return list(EWAS.records(self._study))
 
     @property
     def association_names(self) -> list[str]:
-        return [record.key.partition("/")[2] for record in self._study.records(layout.ASSOCIATIONS)]
+        return list(ASSOCIATIONS.records(self._study))
 
     def samples(self) -> pd.DataFrame:
         """Numbers that only name something, such as a subject or a slide, stay text."""
@@ -99,28 +101,27 @@ class StudyTables:
 
     def fit(self, name: str | None = None) -> FitTables:
         """Without a name, the latest."""
-        name = _chosen(name, self.fit_names, "fit")
-        model = read_model(self._current(layout.in_fit(name, layout.MODEL), "solar fit"))
+        name, record = FITS.choose(self._study, name)
+        model = read_model(self._current(FITS.file(name, layout.MODEL), "solar fit"))
         columns = {"importance": model.importance(), "weight": model.projection @ model.effects}
         if model.probabilities is None:
             columns |= {f"loading_{place + 1}": column for place, column in enumerate(model.loadings.T)}
         else:
             columns["probability"] = model.probabilities
         cpgs = pd.DataFrame(columns, pd.Index(hdf5.decoded(model.cpgs), name="cpg"))
-        record = self._study.record(layout.in_fit(name, "fit"))
         return FitTables(
-            summary=record.findings if record else {},
-            scores=read_table(self._study.as_written(layout.in_fit(name, "scores.csv"))).set_index("sample_id"),
+            summary=record.findings,
+            scores=read_table(self._study.as_written(FITS.file(name, "scores.csv"))).set_index("sample_id"),
             cpgs=cpgs.sort_values("importance", ascending=False, kind="stable"),
         )
 
     def ewas(self, name: str | None = None) -> pd.DataFrame:
         """Every tested CpG."""
-        file = layout.in_ewas(_chosen(name, self.ewas_names, "ewas"), layout.EWAS_RESULTS)
+        file = EWAS.file(EWAS.choose(self._study, name)[0], layout.EWAS_RESULTS)
         return read_results(self._current(file, "solar ewas")).to_pandas().set_index("cpg")
 
     def association(self, name: str | None = None) -> pd.DataFrame:
-        file = f"{layout.ASSOCIATIONS}/{_chosen(name, self.association_names, 'associate')}.csv"
+        file = ASSOCIATIONS.table(ASSOCIATIONS.choose(self._study, name)[0])
         self._current(file, "solar associate")
         return read_table(self._study.as_written(file), text=("clock", "term", "unit")).set_index("clock")
 
@@ -140,11 +141,3 @@ class StudyTables:
         samples = self._store().samples
         table = pd.DataFrame(read_aligned(self._study, name, samples), pd.Index(samples, name="sample_id"))
         return table.map(lambda cell: cell if (value := number(cell)) is None else value)
-
-
-def _chosen(name: str | None, names: list[str], command: str) -> str:
-    if not names:
-        raise SolarError(f"The study has no such result yet. Run `solar {command}` first.")
-    if name is not None and name not in names:
-        raise SolarError(f"No result named '{name}'.{suggestion(name, names)} There are: {listing(names, 30)}.")
-    return name or names[-1]

@@ -1,9 +1,9 @@
-"""A figure's description, and turning many of them into files on all cores."""
+"""Turning many figures into files, on all cores."""
 
 import io
 import multiprocessing
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
 
@@ -16,20 +16,11 @@ from PIL import Image
 from solar_cli.feedback import Advance
 from solar_cli.parallel import usable_cores
 from solar_cli.report import style
+from solar_cli.report.parts import Chart
 
 _DPI = 220
 _STAMP_INCHES = 0.14
 _CHARTS_PER_PROCESS = 8
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    title: str
-    caption: str
-    draw: Callable[[Figure], None]
-    """A function of a module, or a partial of one: it travels to another process."""
-    size: tuple[float, float] = style.SIZE
 
 
 @dataclass(frozen=True)

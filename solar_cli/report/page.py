@@ -1,177 +1,82 @@
-"""The page: its sections and its HTML."""
+"""The page as HTML, with a methods paragraph for each analysis."""
 
 import base64
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from solar_cli import __version__
-from solar_cli.report import cpg_charts, factor_charts, findings, methods, study_charts
-from solar_cli.report.charts import Chart
-from solar_cli.report.clock_charts import association_charts, clock_charts
-from solar_cli.report.ewas_charts import ewas_charts
-from solar_cli.report.published import beside_the_paper
-from solar_cli.report.results import EwasResults, FitResults, Progress, Results, Step
-from solar_cli.report.tables import (
-    Table,
-    association_table,
-    clock_table,
-    cpg_table,
-    ewas_table,
-    term_table,
-    validation_table,
-)
-from solar_cli.results.enrichment import EnrichmentResult
-from solar_cli.results.factor_fit import FactorFitResult
-from solar_cli.results.sparse_fit import SparseFitResult
+from solar_cli.report.parts import Page, Section
+from solar_cli.science.clocks.catalogue import CLOCKS
 from solar_cli.speech import naming_study
+from solar_cli.study.states import State
+
+_REFERENCES = {
+    "Benjamini and Hochberg 1995": "Journal of the Royal Statistical Society B 57:289",
+    "Das et al. 2026": "Supervised low-rank structure discovery for developmental epigenetic aging "
+    "in ultra-high-dimensional DNA methylation data",
+    "de Jong and Kiers 1992": "Chemometrics and Intelligent Laboratory Systems 14:155",
+    "Fang et al. 2023": "Bioinformatics 39:btac757",
+    "Hannum et al. 2013": "Molecular Cell 49:359",
+    "Horvath 2013": "Genome Biology 14:R115",
+    "Horvath et al. 2018": "Aging 10:1758",
+    "Houseman et al. 2012": "BMC Bioinformatics 13:86",
+    "Kuznetsova et al. 2017": "Journal of Statistical Software 82:13",
+    "Levine et al. 2018": "Aging 10:573",
+    "Maksimovic et al. 2021": "Genome Biology 22:173",
+    "McEwen et al. 2019": "PNAS, doi:10.1073/pnas.1820843116",
+    "Peters et al. 2024": "BMC Genomics 25:251",
+    "Phipson et al. 2016": "Bioinformatics 32:286",
+    "Reinius et al. 2012": "PLoS ONE 7:e41361",
+    "Salas et al. 2018": "Genome Biology 19:64",
+    "Salas et al. 2022": "doi:10.1038/s41467-021-27864-7",
+    "Smyth 2004": "Statistical Applications in Genetics and Molecular Biology 3:3",
+    "Stephens 2017": "Biostatistics 18:275",
+    "Triche et al. 2013": "Nucleic Acids Research 41:e90",
+    "Wang et al. 2017": "Annals of Statistics 45:1863",
+    "Zhou et al. 2017": "Nucleic Acids Research 45:e22",
+}
+_REFERENCES |= {clock.citation: f"doi:{clock.doi}" for clock in CLOCKS.values() if clock.citation not in _REFERENCES}
+_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "gseapy": "GSEApy"}
 
 
 @dataclass(frozen=True)
-class Part:
+class Paragraph:
     title: str
-    step: Progress
-    charts: list[Chart]
-    table: Table | None = None
-    text: str = ""
+    text: str
+    is_stale: bool
 
 
-@dataclass(frozen=True)
-class Section:
-    anchor: str
-    title: str
-    parts: list[Part] = field(default_factory=list)
-
-
-def _named(prefix: str, charts: Iterable[Chart]) -> list[Chart]:
-    return [replace(chart, name=f"{prefix}_{chart.name}") for chart in charts]
-
-
-def _made_with(step: Progress) -> str:
-    return "" if step.stale else f"Made with `{step.command}`."
-
-
-def _enrichment_part(prefix: str, folder: str, step: Step[EnrichmentResult, Any], terms: pd.DataFrame | None) -> Part:
-    result, sentences = step.result, []
-    if result and result.hits:
-        sentences.append(result.hits.sentence())
-    if result and result.n_cpgs:
-        sentences.append(f"{result.collection}. {result.mapping()}.")
-    charts = _named(prefix, cpg_charts.enrichment_charts(result, terms))
-    return Part("Enrichment", step, charts, term_table(folder, terms), " ".join(sentences))
-
-
-def _ewas_section(number: int, ewas: EwasResults) -> Section:
-    # No fit's name has an @, so no fit's figure can have the same file name.
-    summary, prefix = ewas.summary, f"ewas@{ewas.name}"
-    text = f"{summary.counts()} {summary.verdict()} {_made_with(ewas.ewas)}"
-    parts = [Part("CpGs", ewas.ewas, _named(prefix, ewas_charts(ewas)), ewas_table(ewas), text)]
-    if summary.n_factors:
-        audits = _named(prefix, factor_charts.audit_charts(ewas.tables.get("audit")))
-        parts.append(Part("Hidden factors", ewas.ewas, audits, text=summary.what_factors_follow()))
-    parts.append(_enrichment_part(prefix, f"ewas/{ewas.name}", ewas.enrichment, ewas.tables.get("enrichment")))
-    return Section(f"ewas-{number}", f"EWAS “{ewas.name}”", parts)
-
-
-def _fit_section(number: int, fit: FitResults, results: Results) -> Section:
-    def part(title: str, step: Progress, charts: Iterable[Chart], table: Table | None = None, text: str = "") -> Part:
-        return Part(title, step, _named(fit.name, charts), table, text)
-
-    support = fit.ranking.result.support if fit.ranking.result else None
-    draw_audit = factor_charts.prediction_audit_charts if fit.is_sparse else factor_charts.audit_charts
-    audits = list(draw_audit(fit.tables.get("audit")))
-    no_audit = "" if audits else "The samples have no column to test the fit against."
-    summary = fit.summary
-    checks = [
-        part("Audit", fit.audit, audits, text=no_audit),
-        part("Held-out accuracy", fit.validation, cpg_charts.validation_charts(fit), validation_table(fit)),
+def references(paragraphs: Sequence[str]) -> list[str]:
+    return [
+        f"{key}. {source}."
+        for key, source in sorted(_REFERENCES.items(), key=lambda pair: pair[0].casefold())
+        if any(key in text for text in paragraphs)
     ]
-    if isinstance(summary, SparseFitResult):
-        where = f" It is fits/{fit.name}/{summary.score_file}." if summary.score_file else ""
-        text = f"{summary.make_up()} {summary.short_score()}{where}"
-        model = part("Prediction", fit.fit, factor_charts.prediction_charts(fit), text=f"{text} {_made_with(fit.fit)}")
-    else:
-        assert isinstance(summary, FactorFitResult)
-        model = part(
-            "Factors", fit.fit, factor_charts.factor_charts(fit, summary, results.ages), text=_made_with(fit.fit)
-        )
-        checks.append(part("Stability", fit.bootstrap, cpg_charts.bootstrap_charts(fit)))
-    parts = [
-        model,
-        *checks,
-        part("CpGs", fit.ranking, cpg_charts.cpg_charts(fit), cpg_table(fit), support.sentence() if support else ""),
-        _enrichment_part(fit.name, f"fits/{fit.name}", fit.enrichment, fit.tables.get("enrichment")),
-    ]
-    return Section(f"fit-{number}", f"Fit “{fit.name}”", parts)
 
 
-def _data_section(results: Results) -> Section:
-    text = ""
-    if matrix := results.imported.matrix:
-        text = (
-            f"Read as {matrix.description}. {matrix.missing_values()}. "
-            f"Poor samples: {matrix.poor_samples:,}. Poor CpGs: {matrix.poor_probes:,}."
-        )
-    parts = [
-        Part("Samples and quality", results.data, list(study_charts.data_charts(results)), text=text),
-        Part("Cell fractions", results.cells, list(study_charts.cell_charts(results))),
-    ]
-    return Section("data", "Data", parts)
+def _software(states: Sequence[State]) -> Iterator[str]:
+    used = [one.record.libraries | {"solar": one.record.solar_version} for one in states if one.record]
+
+    def versions(key: str) -> str:
+        return "/".join(dict.fromkeys(one[key] for one in used if one.get(key)))
+
+    if libraries := ", ".join(f"{title} {versions(key)}" for key, title in _LIBRARIES.items() if versions(key)):
+        yield f"Analyses used solar {versions('solar')} ({libraries})."
 
 
-def _exposure_section(results: Results) -> Section:
-    parts = []
-    for step in results.associations:
-        if found := step.result:
-            charts = _named(f"associate@{found.name}", association_charts(found))
-            text = " ".join([*findings.association_findings(found), _made_with(step)])
-            parts.append(Part(found.name, step, charts, association_table(found), text))
-    return Section("exposures", "Exposures", parts or [Part("", Progress(results.first_commands["associate"]), [])])
+def _paragraph(sections: Sequence[Section]) -> Paragraph:
+    """One analysis, from the data to the software."""
+    states = [state for section in sections for state in section.states]
+    sentences = [sentence for section in sections for sentence in section.methods]
+    return Paragraph(sections[-1].title, " ".join([*sentences, *_software(states)]), any(one.stale for one in states))
 
 
-def build_sections(results: Results) -> list[Section]:
-    clocks = Part("", results.clocks, list(clock_charts(results)), clock_table(results))
-    sections = [_data_section(results), Section("clocks", "Clocks", [clocks])]
-    fits = [(fit, _fit_section(number, fit, results)) for number, fit in enumerate(results.fits, 1)]
-    ewas = [_ewas_section(number, one) for number, one in enumerate(results.ewas, 1)]
-
-    def not_run(verb: str, title: str) -> list[Section]:
-        return [Section(verb, title, [Part("", Progress(results.first_commands[verb]), [])])]
-
-    # In the order of the questions that open the page.
-    sections += [section for fit, section in fits if not fit.is_sparse] if fits else not_run("fit", "Fit")
-    sections += ewas or not_run("ewas", "EWAS")
-    sections += [_exposure_section(results)] if results.can_test_exposures else []
-    sections += [section for fit, section in fits if fit.is_sparse]
-    comparisons = [
-        Part(" against ".join(found.fits), step, _named(found.name, factor_charts.comparison_charts(found)))
-        for step in results.comparisons
-        if (found := step.result)
-    ]
-    if comparisons or len(results.fits) > 1:
-        parts = comparisons or [Part("", Progress("solar compare"), [])]
-        sections.append(Section("comparisons", "Comparison of fits", parts))
-    return sections
-
-
-def stamped_charts(results: Results, sections: list[Section]) -> list[tuple[Chart, str]]:
-    """Each chart, with what must stay on it when it is copied elsewhere."""
-    stamped = []
-    for part in (part for section in sections for part in section.parts):
-        marks = {"Simulated data": results.is_simulated, "Stale result": part.step.stale}
-        stamp = ", ".join(mark for mark, applies in marks.items() if applies)
-        stamped += [(chart, stamp) for chart in part.charts]
-    return stamped
-
-
-def render_page(results: Results, sections: list[Section], images: Mapping[str, bytes], root: Path) -> str:
+def render_page(page: Page, images: Mapping[str, bytes], published: Sequence[Sequence[str]]) -> str:
     environment = Environment(
         loader=PackageLoader("solar_cli.report"),
         autoescape=True,
@@ -179,24 +84,25 @@ def render_page(results: Results, sections: list[Section], images: Mapping[str, 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", naming_study(text, root))
+    environment.filters["around_commands"] = lambda text: re.split(
+        "`(solar [^`]*)`", naming_study(text, page.study.root)
+    )
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
-    paragraphs = [methods.ewas_paragraph(results, ewas) for ewas in results.ewas]
-    paragraphs += [methods.fit_paragraph(results, fit) for fit in results.fits]
-    paragraphs += [
-        methods.association_paragraph(results, one, one.result) for one in results.associations if one.result
-    ]
-    paragraphs = paragraphs or [methods.paragraph(results, "", (), ())]
+    sections = page.ordered_sections()
+    shared = [section for section in sections if section.is_of_whole_study]
+    analyses = [section for section in page.sections.values() if section.methods and not section.is_of_whole_study]
+    paragraphs = [_paragraph([*shared, section]) for section in analyses] or [_paragraph(shared)]
     return environment.get_template("page.html").render(
-        results=results,
+        title=page.title,
+        is_simulated=page.store.simulated,
         sections=sections,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
-        findings=findings.study_findings(results),
-        answers=findings.answers(results),
-        warnings=findings.all_warnings(results),
-        published=beside_the_paper(results),
+        findings=[sentence for section in shared for sentence in section.findings.values()],
+        answers={one: [own for own in sections if own.question == one and own.findings] for one in page.questions},
+        warnings={section.title: texts for section in page.sections.values() if (texts := section.warnings())},
+        published=published,
         paragraphs=paragraphs,
-        references=methods.references([paragraph.text for paragraph in paragraphs]),
+        references=references([paragraph.text for paragraph in paragraphs]),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         styles=styles,

@@ -1,13 +1,15 @@
 """One look for every figure, and the pieces that several figures share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from solar_cli.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
@@ -31,26 +33,26 @@ RC: dict[Any, Any] = {
 }
 
 
-def legend_above(figure: Figure, columns: int) -> None:
+def legend_above(figure: "Figure", columns: int) -> None:
     """Outside the axes, where it can cover no data."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.2, handletextpad=0.4)
 
 
-def points(axes: Axes, x: Any, y: Any, colour: str = BLUE, label: str | None = None) -> None:
+def points(axes: "Axes", x: Any, y: Any, colour: str = BLUE, label: str | None = None) -> None:
     is_many = len(x) > 150
     size, alpha = (2.6, 0.45) if is_many else (4.2, 0.75)
     axes.plot(x, y, "o", ms=size, mew=0, alpha=alpha, color=colour, label=label, rasterized=len(x) > 3000)
 
 
-def straight_line(axes: Axes, x: Floats, y: Floats) -> None:
+def straight_line(axes: "Axes", x: Floats, y: Floats) -> None:
     known = np.isfinite(x) & np.isfinite(y)
     if known.sum() > 2 and np.ptp(x[known]) > 0:
         ends = np.array([x[known].min(), x[known].max()])
         axes.plot(ends, np.polyval(np.polyfit(x[known], y[known], 1), ends), color=INK, lw=1.4)
 
 
-def bars(axes: Axes, labels: Sequence[str], values: Sequence[float], digits: int) -> None:
+def bars(axes: "Axes", labels: Sequence[str], values: Sequence[float], digits: int) -> None:
     drawn = axes.bar(range(len(labels)), values, 0.62, color=BLUE)
     axes.set_xticks(range(len(labels)), labels)
     axes.bar_label(
@@ -61,7 +63,7 @@ def bars(axes: Axes, labels: Sequence[str], values: Sequence[float], digits: int
     axes.margins(y=0.12)
 
 
-def heat_map(figure: Figure, values: Floats, rows: Sequence[str], label: str, **scale: Any) -> Axes:
+def heat_map(figure: "Figure", values: Floats, rows: Sequence[str], label: str, **scale: Any) -> "Axes":
     """Factors across. With ``numbers``, each cell also shows its value if there is room."""
     axes = figure.add_subplot()
     has_numbers = scale.pop("numbers", False) and values.shape[1] <= 8

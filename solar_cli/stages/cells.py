@@ -1,26 +1,88 @@
-"""solar clocks --cells. It is a stage of its own, so that the fractions outlive a later run without that flag."""
+"""solar cells: each sample's cell fractions."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from solar_cli.clocks.cell_fractions import BLOOD_REFERENCES, blood_reference, cell_fractions, is_enough
-from solar_cli.errors import SolarError
-from solar_cli.formats.cell_reference import read_cell_reference
-from solar_cli.results.cells import POOR_MIXTURE, CellsResult
-from solar_cli.settings.analysis import ClockSettings
+from solar_cli.cli.options import StudyOption, run_stage
+from solar_cli.errors import SolarError, counted, listing
+from solar_cli.phrases import shortened
+from solar_cli.report import style
+from solar_cli.report.parts import Chart, Page
+from solar_cli.speech import Line, Result, Table
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.stage import begin_stage
+from solar_cli.study.staleness import open_store
+from solar_cli.study.states import State, state_of
 from solar_cli.study.store import Store
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
-def estimate_cells(study: Study, store: Store, settings: ClockSettings) -> CellsResult:
-    with begin_stage(study, "cells", settings.command("clocks"), {"cells": settings.cells}) as stage:
-        if bundled := BLOOD_REFERENCES.get(str(settings.cells)):
+
+# Blood references miss real blood by up to 0.08 in beta, and brain and placenta by 0.25 or more.
+POOR_MIXTURE = 0.12
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellsResult(Result):
+    reference: str
+    found: int
+    total: int
+    misfit: float
+    """The median sample's root mean square error, in beta."""
+    mean_and_sd: dict[str, tuple[float, float]] = field(default_factory=dict)
+    n_without_fractions: int = 0
+    poorly_fitted: list[str] = field(default_factory=list)
+
+    def facts(self) -> Iterator[Line]:
+        yield (
+            f"Cell fractions from {self.found} of the {self.total} CpGs of {self.reference}, with a typical error of "
+            f"{self.misfit:.3f} in beta, in cells.csv:"
+        )
+        rows = [(name, f"{mean:.3f}", f"{sd:.3f}") for name, (mean, sd) in self.mean_and_sd.items()]
+        yield Table(("cell type", "mean", "SD"), rows)
+        if self.reference.endswith("Salas et al. 2022"):
+            yield (
+                "Terms of this reference: biolearn calls it free to use; Dartmouth's own release is for research only."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        if self.n_without_fractions:
+            samples = counted(self.n_without_fractions, "sample")
+            yield f"No cell fractions for {samples}, for want of values at the reference's CpGs."
+        if self.misfit > POOR_MIXTURE:
+            yield (
+                f"No mixture of these cell types fits the samples (typical error {self.misfit:.2f} in beta), "
+                "so the fractions mean little. Give --cells a reference for this tissue."
+            )
+        elif self.poorly_fitted:
+            yield (
+                f"No mixture of these cell types fits {counted(len(self.poorly_fitted), 'sample')}: "
+                f"{listing(self.poorly_fitted)}. Check whether they are of another tissue, or failed."
+            )
+
+
+def cells_command(study: StudyOption = None) -> None:
+    run_stage(study, lambda own: estimate_cells(own, open_store(own), "blood", "solar cells"))
+
+
+def estimate_cells(study: Study, store: Store, wanted: str, command: str) -> CellsResult:
+    # pandas and SciPy are slow to load.
+    from solar_cli.formats.cell_reference import read_cell_reference
+    from solar_cli.science.clocks.cell_fractions import BLOOD_REFERENCES, blood_reference, cell_fractions, is_enough
+
+    with begin_stage(study, "cells", command, {"cells": wanted}) as stage:
+        if bundled := BLOOD_REFERENCES.get(wanted):
             references = {f"the blood reference of {by}": blood_reference(key) for key, by in bundled.items()}
         else:
-            own = Path(str(settings.cells))
+            own = Path(wanted)
             references = {own.name: read_cell_reference(own)}
             stage.uses_sources([own])
         stage.uses(layout.STORE)
@@ -49,3 +111,30 @@ def estimate_cells(study: Study, store: Store, settings: ClockSettings) -> Cells
             poorly_fitted=[store.samples[row] for row in np.flatnonzero(misfit > POOR_MIXTURE)],
         )
         return stage.commit(result)
+
+
+def states(study: Study) -> list[State]:
+    return [state_of(study, "cells")] if study.record("cells") else []
+
+
+def add_to(page: Page) -> None:
+    state, section = state_of(page.study, "cells", command="solar clocks --cells blood"), page.sections["import"]
+    result, table, charts = state.result(CellsResult), page.stored(state, layout.CELLS, "sample_id"), []
+    if result and table is not None:
+        draw = partial(_draw, table=table.drop(columns="sample_id"))
+        charts = [Chart("cell_fractions", "Cell fractions", f"From {result.reference}. Black lines are means.", draw)]
+    section.add("Cell fractions", state, charts)
+    if result:
+        section.methods.append(
+            f"Cell fractions were estimated by constrained least squares (Houseman et al. 2012) on {result.reference}."
+        )
+
+
+def _draw(figure: "Figure", table: "pd.DataFrame") -> None:
+    axes = figure.add_subplot(xlabel="Estimated fraction of cells", ylabel="Cell type")
+    random = np.random.default_rng(0)
+    for place, name in enumerate(table):
+        style.points(axes, table[name], place + random.uniform(-0.2, 0.2, len(table)))
+        axes.vlines(table[name].mean(), place - 0.35, place + 0.35, color=style.INK, lw=1.8, zorder=3)
+    axes.set_yticks(range(table.shape[1]), [shortened(str(name).removeprefix("cell_"), 18) for name in table])
+    axes.invert_yaxis()

@@ -1,36 +1,148 @@
-"""solar predict."""
+"""solar predict: a saved fit, applied to another study."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from typer import Argument, Option
 
 from solar_cli.arrays import Floats
-from solar_cli.checks.validation import partial_correlation
-from solar_cli.errors import SolarError
+from solar_cli.cli.options import FitOption, StudyOption, opened, run_stage, settings_from
+from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.fields import find_column
-from solar_cli.methods.prediction import Coverage, project_samples
-from solar_cli.results.phrases import percent
-from solar_cli.results.prediction import PredictionResult, describe_coverage
-from solar_cli.samples.covariates import Covariate, design_matrix
-from solar_cli.samples.two_levels import as_zero_and_one
-from solar_cli.settings.analysis import PredictSettings
+from solar_cli.phrases import percent, shrinkage_warning
+from solar_cli.science.checks.validation import partial_correlation
+from solar_cli.science.methods.prediction import Coverage, project_samples
+from solar_cli.science.samples.covariates import Covariate, design_matrix
+from solar_cli.science.samples.two_levels import as_zero_and_one
+from solar_cli.settings import Settings
+from solar_cli.speech import Line, Result
+from solar_cli.stages.fit.result import FITS, SavedModel, read_model
+from solar_cli.stages.shared.outcomes import CLOCK_PREFIX, COLUMN_PREFIX, find_outcome, labels_of
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.model_file import SavedModel, read_model
-from solar_cli.study.outcomes import CLOCK_PREFIX, COLUMN_PREFIX, find_outcome, labels_of
 from solar_cli.study.own_output import check_out, copy_out
 from solar_cli.study.sample_data import SampleData
-from solar_cli.study.saved_fit import choose_fit
+from solar_cli.study.shelves import Shelf, folder_name
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import open_store, staleness
+from solar_cli.study.states import State
+
+PREDICTIONS = Shelf("predictions", "predict", "prediction", "solar predict OTHER", has_folders=False)
+
+_NEARLY_WHOLE = 0.95
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictSettings(Settings):
+    min_coverage: float = 0.8
+
+    def __post_init__(self) -> None:
+        self._shares("min_coverage")
+
+
+def describe_coverage(coverage: Coverage) -> str:
+    return (
+        f"{coverage.found:,} of the model's {coverage.total:,} CpGs ({coverage.share:.1%}), "
+        f"with {coverage.weight:.1%} of its weight"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictionResult(Result):
+    file: str
+    copy: str | None
+    outcome_label: str
+    is_adjusted: bool
+    shrinkage: float
+    cpgs: Coverage
+    least_coverage: float
+    n_predicted: int
+    mean: float
+    sd: float
+    thin_samples: list[str]
+    unknown_covariates: dict[str, int]
+    """How many samples lack each, or have a level that is new to the model."""
+    n_training_samples: int
+    correlation: float | None
+    """With the study's own outcome, where it has one and is independent of the training samples."""
+    replaced_models: list[str]
+
+    def facts(self) -> Iterator[Line]:
+        yield f"Coverage: {describe_coverage(self.cpgs)}."
+        adjusted = ", less its covariates' part," if self.is_adjusted else ""
+        samples = counted(self.n_predicted, "sample")
+        yield f"Predicted {self.outcome_label}{adjusted} for {samples}: mean {self.mean:.3g}, SD {self.sd:.3g}."
+        if self.correlation is not None:
+            after = ", after the covariates" if self.is_adjusted else ""
+            yield f"Correlation with this study's own {self.outcome_label}{after}: r = {self.correlation:.3f}."
+
+    def warnings(self) -> Iterator[str]:
+        if self.replaced_models:
+            models = listing(self.replaced_models)
+            yield f"{self.file} came from another model ({models}), and is replaced. Keep copies with --out."
+        if self.cpgs.weight < _NEARLY_WHOLE:
+            yield "Absent CpGs take their training mean, which pulls the predictions towards the training average."
+        for name, count in self.unknown_covariates.items():
+            yield (
+                f"{name} is missing, or new to the model, for {counted(count, 'sample')}; they get its average effect."
+            )
+        if self.thin_samples:
+            yield (
+                f"No prediction for {counted(len(self.thin_samples), 'sample')} with under "
+                f"{percent(self.least_coverage)} of the CpGs: {listing(self.thin_samples)}."
+            )
+        if warning := shrinkage_warning(self.shrinkage):
+            yield warning
+        if self.n_training_samples:
+            samples = counted(self.n_training_samples, "sample")
+            yield f"{samples} here share a name with a training sample, so this is no independent test."
+
+    def closing(self, root: Path) -> str:
+        return f"Wrote {self.copy or root / self.file}."
+
+
+def predict_command(
+    target: Annotated[
+        Path | None, Argument(help="The study to predict. With --model, default: --study.", show_default=False)
+    ] = None,
+    fit: FitOption = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="A saved model.h5, in place of a fit of --study.")
+    ] = None,
+    min_coverage: Annotated[
+        float, Option(help="Refuse with a smaller share of the model's CpGs.")
+    ] = PredictSettings.min_coverage,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Also write the predictions here.")] = None,
+    study: StudyOption = None,
+) -> None:
+    settings = settings_from(PredictSettings, locals())
+    if model and (fit or (target and study)):
+        raise UsageError(
+            "--model takes the place of a study's fit. Give it and the study to predict, and nothing else."
+        )
+    if not (model or target):
+        raise UsageError("Name the study to predict, as in `solar predict other-study`; or give --model FILE.")
+    if model:
+        run_stage(target or study, predict, model, settings, out)
+        return
+    with opened(study) as source:
+        model = model_of_fit(source, fit, out)
+    run_stage(target, predict, model, settings, out)
+
+
+def states(study: Study) -> list[State]:
+    return PREDICTIONS.states(study, "prediction")
 
 
 def model_of_fit(source: Study, name: str | None, out: Path | None) -> Path:
-    name, record = choose_fit(source, name)
+    name, record = FITS.choose(source, name)
     check_out(out, [], [source])
     if stale := staleness(source, record):  # a model stands by itself, so this is no reason to refuse
         source.feedback.warn(f"Fit '{name}' is stale ({stale.reason}), and is used as it was saved.")
-    return source.path(layout.in_fit(name, layout.MODEL))
+    return source.path(FITS.file(name, layout.MODEL))
 
 
 def predict(target: Study, model_file: Path, settings: PredictSettings, out: Path | None = None) -> PredictionResult:
@@ -40,9 +152,9 @@ def predict(target: Study, model_file: Path, settings: PredictSettings, out: Pat
     check_out(out, [model_file], [target])
     model_file = model_file.resolve()
     model = read_model(model_file)
-    name = layout.folder_name(model_file.parent.name if model_file.name == layout.MODEL else model_file.stem)
+    name = folder_name(model_file.parent.name if model_file.name == layout.MODEL else model_file.stem)
     command = settings.command("predict", "--model", model_file)
-    with begin_stage(target, f"{layout.PREDICTIONS}/{name}", command, settings) as stage:
+    with begin_stage(target, PREDICTIONS.key(name), command, settings) as stage:
         stage.uses_sources([model_file])
         result = stage.commit(_predict(stage, model, settings.min_coverage, out))
         copy_out(target.path(result.file), out)

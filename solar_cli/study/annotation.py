@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from solar_cli.arrays import Bools, Ints
 from solar_cli.errors import SolarError
-from solar_cli.results.phrases import ADD_ANNOTATION
+from solar_cli.phrases import ADD_ANNOTATION
 from solar_cli.study import layout
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from solar_cli.errors import SolarError
-from solar_cli.samples.cohort import Cohort, Outcome
-from solar_cli.samples.covariates import Covariate
+from solar_cli.science.samples.cohort import Cohort, Outcome
+from solar_cli.science.samples.covariates import Covariate
 from solar_cli.study import layout
 from solar_cli.study.provenance import as_plain
 

@@ -1,18 +1,18 @@
 """A study folder: its files, its records, and who may write to it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.feedback import Feedback
 from solar_cli.formats.sheets import Sheet, read_own_table
-from solar_cli.samples.columns import subject_column
+from solar_cli.science.samples.columns import subject_column
 from solar_cli.study import layout, transaction
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import LOCK, FolderLock
-from solar_cli.study.provenance import Record, read_record, record_file
+from solar_cli.study.provenance import Past, Record, read_record, record_file
 
 _WOULD_BE_OVERWRITTEN = (
     *(layout.SAMPLES, layout.SAMPLE_QUALITY, layout.POOR_PROBES, layout.ANNOTATION),
@@ -28,12 +28,16 @@ def _remove_where_possible(paths: list[Path]) -> None:
 
 
 class Study:
-    def __init__(self, root: Path, feedback: Feedback | None = None) -> None:
+    def __init__(
+        self, root: Path, feedback: Feedback | None = None, past_of: Callable[[str], Past | None] = lambda _: None
+    ) -> None:
+        """``past_of`` knows, by a record's key, how its stage has changed since earlier releases."""
         if root.is_file():
             raise UsageError(f"{root} is a file. --study takes a folder.")
         self.root = root
         self.feedback = feedback or Feedback()
         self.fingerprints = Fingerprints(root / layout.CACHE / "fingerprints.json")
+        self._past_of = past_of
         self._lock = FolderLock(root)
         self._tables: dict[str | None, Sheet] = {}
         self.format_version()
@@ -103,8 +107,17 @@ class Study:
         found = map(read_record, (self.path(folder) / layout.PROVENANCE).glob("[!.]*.json"))
         return sorted(found, key=lambda record: record.finished)
 
-    def subfolders(self, folder: str) -> list[str]:
-        return [f"{folder}/{path.name}" for path in sorted(self.path(folder).glob("*/")) if path.is_dir()]
+    def all_records(self) -> Iterator[Record]:
+        """The study's own, and those of its named results."""
+        for depth in ("", "*/", "*/*/"):
+            for path in sorted(self.root.glob(f"{depth}{layout.PROVENANCE}/[!.]*.json")):
+                with suppress(SolarError):  # users keep their own files here too
+                    record = read_record(path)
+                    if path == self.path(record_file(record.key)):
+                        yield record
+
+    def past(self, record: Record) -> Past:
+        return self._past_of(record.key) or Past()
 
     def producer(self, name: str) -> Record | None:
         """The record of the stage that wrote a file."""

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from solar_cli.arrays import Ints
-from solar_cli.engine.blocks import View
-from solar_cli.engine.gram import Gram
-from solar_cli.engine.kept_products import CpgProducts
+from solar_cli.science.engine.blocks import View
+from solar_cli.science.engine.gram import Gram
+from solar_cli.science.engine.kept_products import CpgProducts
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing
 from solar_cli.study.fingerprints import digest

@@ -1,9 +1,8 @@
 """Names of the files in a study, and the format version that they sit under."""
 
-import re
 from pathlib import PurePosixPath
 
-from solar_cli.errors import SolarError, UsageError
+from solar_cli.errors import SolarError
 
 FORMAT_VERSION = 3
 
@@ -19,20 +18,12 @@ CLOCK_COVERAGE = "clock_coverage.csv"
 OWN_CLOCKS = "provenance/own_clocks.csv"
 RELIABILITY = "reliability.csv"
 CELLS = "cells.csv"
-ASSOCIATIONS = "associations"
-FITS = "fits"
-EWAS = "ewas"
-COMPARISONS = "comparisons"
-PREDICTIONS = "predictions"
 SIMULATIONS = "simulations"
 REPORT = "report.html"
 FIGURES = "figures"
 PROVENANCE = "provenance"
 BACKUPS = "backups"
 CACHE = "cache"
-
-NAMED_RESULTS = (FITS, EWAS, COMPARISONS)
-"""Each result in one of these has a folder of its own."""
 SUBJECT_COLUMN = f"{SAMPLES}#of repeated subjects"
 """As an input, it stands for which column looks like one, if any."""
 READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS)
@@ -50,28 +41,6 @@ def as_written(name: str) -> str:
     """Where a table's untouched twin is kept."""
     path = PurePosixPath(name)
     return str(path.parent / PROVENANCE / path.name)
-
-
-def in_fit(fit: str, name: str) -> str:
-    """The study-relative name of a fit's file, or the key of a stage that belongs to the fit."""
-    return f"{FITS}/{fit}/{name}"
-
-
-def in_ewas(ewas: str, name: str) -> str:
-    return f"{EWAS}/{ewas}/{name}"
-
-
-def folder_name(text: str) -> str:
-    """A user's text as one harmless path component."""
-    return re.sub(r"[^\w.+-]+", "_", text).strip("._-")[:80] or "fit"
-
-
-def checked_name(name: str, flag: str) -> str:
-    if name != folder_name(name):
-        raise UsageError(
-            f"{flag} '{name}' cannot name a folder. Use letters, digits, - and _, as in '{folder_name(name)}'."
-        )
-    return name
 
 
 def check_format(version: object, what: object) -> None:

@@ -1,21 +1,15 @@
 """--out: a file of the user's choice, which must not be one that they or a study still need."""
 
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from solar_cli.errors import UsageError
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing
 from solar_cli.study.folder import Study
-from solar_cli.study.provenance import Record, record_file
+from solar_cli.study.provenance import record_file
 from solar_cli.study.transaction import is_protected
-
-
-def _all_records(study: Study) -> Iterator[Record]:
-    nested = (folder for parent in layout.NAMED_RESULTS for folder in study.subfolders(parent))
-    for folder in (".", layout.PREDICTIONS, layout.ASSOCIATIONS, *nested):
-        yield from study.records(folder)
 
 
 def _is_among(path: Path, others: Iterable[Path | None]) -> bool:
@@ -38,7 +32,7 @@ def check_out(out: Path | None, inputs: Iterable[Path | None], studies: Iterable
     if _is_among(out, inputs):
         raise UsageError(f"--out would overwrite {out}, one of the inputs. Choose another name.")
     for study in (*studies, *around):
-        for record in _all_records(study):
+        for record in study.all_records():
             if _is_among(out, map(study.path, [*record.outputs, record_file(record.key)])):
                 raise UsageError(f"--out would overwrite {out}, a file of the study. Choose another name.")
             if _is_among(out, map(Path, record.sources)):

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from solar_cli.arrays import Ints
-from solar_cli.engine.blocks import View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import Gram, compute_gram, cpgs_to_read, derive_gram
-from solar_cli.engine.memory import Footprint, available_memory
-from solar_cli.engine.problem import Problem
 from solar_cli.errors import SolarError, counted
 from solar_cli.formats.limits import size_text
-from solar_cli.methods.parameters import Parameters
-from solar_cli.samples.cohort import FEWEST_SAMPLES, Cohort
+from solar_cli.science.engine.blocks import View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import Gram, compute_gram, cpgs_to_read, derive_gram
+from solar_cli.science.engine.memory import Footprint, available_memory
+from solar_cli.science.engine.problem import Problem
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.samples.cohort import FEWEST_SAMPLES, Cohort
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.gram_cache import GramCache, KeptGram

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
@@ -10,7 +11,7 @@ import msgspec
 
 from solar_cli import __version__
 from solar_cli.errors import SolarError
-from solar_cli.settings.checks import absolute
+from solar_cli.settings import absolute
 from solar_cli.study import layout
 
 Kind = TypeVar("Kind")
@@ -43,17 +44,31 @@ class Record:
     revision: int = 0
     """How many of its stage's corrections the result has had."""
 
-    @property
-    def stage(self) -> str:
-        """The key's last part, but for a prediction or an association, whose key ends in its name."""
-        key = PurePosixPath(self.key)
-        return {layout.PREDICTIONS: "predict", layout.ASSOCIATIONS: "associate"}.get(key.parts[0], key.name)
-
     def result(self, kind: type[Kind]) -> Kind:
         return as_typed(kind, self.findings, record_file(self.key))
 
     def settings_as(self, kind: type[Kind]) -> Kind:
         return as_typed(kind, self.settings, record_file(self.key))
+
+
+@dataclass(frozen=True)
+class Correction:
+    what: str
+    """It completes "solar has since corrected"."""
+    affects: Callable[[Record], bool] = lambda _: True
+
+
+class Past:
+    """How a stage has changed. What it stored before a correction is stale.
+
+    To mark older results, append a correction. Never remove or reorder: a record counts how many it has had.
+    """
+
+    def __init__(self, *corrections: Correction) -> None:
+        self.corrections = corrections
+
+    def missed_by(self, record: Record) -> Correction | None:
+        return next((one for one in self.corrections[record.revision :] if one.affects(record)), None)
 
 
 def record_file(key: str) -> str:

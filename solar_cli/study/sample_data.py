@@ -11,17 +11,18 @@ import numpy as np
 from solar_cli.arrays import Bools, Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.fields import find_column, is_missing, number
+from solar_cli.formats.ages import AgeSource
 from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
 from solar_cli.formats.sheets import Sheet
-from solar_cli.results.importing import AgeSource, ImportResult
-from solar_cli.results.phrases import ADD_ANNOTATION
-from solar_cli.samples.columns import is_measurement, subject_column
-from solar_cli.samples.covariates import Covariate
-from solar_cli.samples.sex import SEX_TITLES, completed_sex, infer_sex, is_female, stated_sex
-from solar_cli.settings.analysis import NO_GROUP
+from solar_cli.phrases import ADD_ANNOTATION
+from solar_cli.science.samples.columns import is_measurement, subject_column
+from solar_cli.science.samples.covariates import Covariate
+from solar_cli.science.samples.sex import SEX_TITLES, completed_sex, infer_sex, is_female, stated_sex
+from solar_cli.settings import NO_GROUP
 from solar_cli.study import layout
 from solar_cli.study.annotation import sex_chromosomes
 from solar_cli.study.folder import Study
+from solar_cli.study.provenance import as_typed, record_file
 from solar_cli.study.staleness import require
 from solar_cli.study.store import Store
 
@@ -217,7 +218,8 @@ class SampleData:
     @cached_property
     def age_source(self) -> AgeSource | None:
         record = self.study.record("import")
-        return record.result(ImportResult).age if record else None
+        stored = record.findings.get("age") if record else None
+        return as_typed(AgeSource, stored, record_file("import")) if stored else None
 
     def every_covariate(self) -> tuple[list[Covariate], str | None]:
         """All that is known of the samples, each thing once; and why that lacks the cell fractions, if it does."""

@@ -15,7 +15,6 @@ from solar_cli.study import layout
 from solar_cli.study.atomic import write_json
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record, as_plain, loaded_libraries, record_file
-from solar_cli.study.revisions import current_revision
 from solar_cli.study.transaction import Transaction, refuse_protected
 
 Found = TypeVar("Found", bound=Result)
@@ -36,7 +35,7 @@ class Stage:
         self._transaction = transaction
         self._staged: set[str] = set()
         self._edits_are_safe: set[str] = set()
-        record.revision = current_revision(record)
+        record.revision = len(study.past(record).corrections)
 
     def uses(self, *references: str) -> None:
         for reference in references:

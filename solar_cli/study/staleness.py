@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from solar_cli.errors import SolarError
-from solar_cli.settings.checks import Settings
+from solar_cli.settings import Settings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record, as_plain
-from solar_cli.study.revisions import missed_correction
 from solar_cli.study.store import Store
 
 
@@ -31,11 +30,15 @@ def staleness(study: Study, record: Record) -> Stale | None:
     return _stale(study, record, f"{missing} is missing") if missing else None
 
 
+def _file_of(reference: str) -> str:
+    return reference.partition("#")[0]
+
+
 def _stale(study: Study, record: Record, reason: str) -> Stale:
     needed_files = (source for source in record.sources if source in record.command)
     if gone := next((source for source in needed_files if not Path(source).exists()), None):
         return Stale(f"{reason}, and {gone} is gone", None)
-    for name in (name for name in record.inputs if name.startswith(f"{layout.FITS}/")):
+    for name in (name for name in record.inputs if name.endswith(layout.MODEL)):
         if not study.has(folder := str(PurePosixPath(name).parent)):
             return Stale(f"{folder} has been deleted", None)
     return Stale(reason, record.command)
@@ -43,12 +46,12 @@ def _stale(study: Study, record: Record, reason: str) -> Stale:
 
 def _earliest_change(study: Study, record: Record, *, with_sources: bool) -> Stale | None:
     """Among a stage's inputs, and theirs."""
-    files = dict.fromkeys(reference.partition("#")[0] for reference in record.inputs)
+    files = dict.fromkeys(map(_file_of, record.inputs))
     producers = {found.key: found for found in map(study.producer, files) if found and found.key != record.key}
     for producer in producers.values():
         if upstream := _earliest_change(study, producer, with_sources=with_sources):
             return upstream
-    if correction := missed_correction(record):
+    if correction := study.past(record).missed_by(record):
         return _stale(study, record, f"solar has since corrected {correction.what}")
     for reference, fingerprint in record.inputs.items():
         if study.fingerprint(reference) != fingerprint:

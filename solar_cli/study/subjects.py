@@ -1,11 +1,11 @@
 """Which samples share a subject, for a test that must allow for it."""
 
-from solar_cli.association.design import Design
-from solar_cli.association.feasibility import why_no_mixed_model
 from solar_cli.errors import SolarError
-from solar_cli.samples.cohort import Cohort
-from solar_cli.samples.columns import subject_columns
-from solar_cli.samples.covariates import Covariate
+from solar_cli.science.association.design import Design
+from solar_cli.science.association.feasibility import why_no_mixed_model
+from solar_cli.science.samples.cohort import Cohort
+from solar_cli.science.samples.columns import subject_columns
+from solar_cli.science.samples.covariates import Covariate
 from solar_cli.study.sample_data import SampleData
 
 

@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
-from solar_cli.association.design import Design
-from solar_cli.association.exposure import effect_on
+from solar_cli.science.association.design import Design
+from solar_cli.science.association.exposure import effect_on
 from tests.support.cohorts import make_cohort
 
 FIGURES = ["effect", "se", "ci_low", "ci_high", "p_value"]

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solar_cli import SolarError, open_study, score_clocks
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.cell_fractions import blood_reference
+from solar_cli.science.clocks.catalogue import CLOCKS
+from solar_cli.science.clocks.cell_fractions import blood_reference
 from tests.support.cohorts import every_clocks_betas, make_cohort
 from tests.support.running import run
 

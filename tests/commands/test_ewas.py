@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.masks import masked_probes
+from solar_cli.science.clocks.catalogue import CLOCKS
 from tests.support import direct
 from tests.support.cohorts import make_cohort
 

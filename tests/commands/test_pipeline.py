@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.cell_fractions import blood_reference
-from solar_cli.engine.compute import Compute
-from solar_cli.study.model_file import read_model
+from solar_cli.science.clocks.catalogue import CLOCKS
+from solar_cli.science.clocks.cell_fractions import blood_reference
+from solar_cli.science.engine.compute import Compute
+from solar_cli.stages.fit.model_file import read_model
 from tests.support import direct
 from tests.support.cohorts import make_cohort
 from tests.support.running import run

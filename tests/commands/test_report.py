@@ -12,11 +12,10 @@ import pytest
 from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 
+from solar_cli.pipeline.report import gather
 from solar_cli.report import style
 from solar_cli.report.charts import build_figure
-from solar_cli.report.gathering import gather_results
-from solar_cli.report.page import build_sections
-from solar_cli.simulation.cohort import PLANTED_TERM
+from solar_cli.science.simulation.cohort import PLANTED_TERM
 from solar_cli.study.folder import Study
 from tests.support.running import Solar, run
 
@@ -95,8 +94,8 @@ def test_demo_page_sorts_and_searches(demo):
             assert first.inner_text() == cpgs["cpg"][expected]
         table.locator("input").fill(cpgs["cpg"][500].upper())
         assert (table.locator("tbody tr").count(), first.inner_text()) == (1, cpgs["cpg"][500])
-        assert "top 1,000 CpGs" in page.locator(".methods").nth(1).inner_text()
-        assert "random intercept for the 72 levels of child" in page.locator(".methods").first.inner_text()
+        assert "top 1,000 CpGs" in page.locator(".methods").nth(2).inner_text()
+        assert "random intercept for the 72 levels of child" in page.locator(".methods").nth(1).inner_text()
 
 
 def test_demo_page_fits_a_phone(demo):
@@ -105,8 +104,7 @@ def test_demo_page_fits_a_phone(demo):
 
 
 def test_no_text_in_a_figure_overlaps_or_is_cut(demo):
-    results = gather_results(Study(demo.study))
-    charts = [chart for section in build_sections(results) for part in section.parts for chart in part.charts]
+    charts = [chart for chart, _ in gather(Study(demo.study)).stamped_charts()]
     for chart in (chart for chart in charts if not chart.name.startswith(("phenoage_", "horvath-guided_"))):
         with matplotlib.rc_context(style.RC):
             figure, drawn = build_figure(chart, "Simulated data"), set()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from solar_cli.clocks.cell_fractions import blood_reference
+from solar_cli.science.clocks.cell_fractions import blood_reference
 from tests.reference.test_results import import_cohort
 
 

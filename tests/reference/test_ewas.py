@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks.ewas import MOST_WITH_A_HIT, share_with_a_hit
 from benchmarks.real import real_cohort
-from solar_cli.clocks.catalogue import CLOCKS
 from solar_cli.masks import array_of
+from solar_cli.science.clocks.catalogue import CLOCKS
 
 
 def ewas(solar, reference, name, outcome, options):

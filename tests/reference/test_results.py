@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from solar_cli.clocks.residuals import age_residuals
-from solar_cli.enrichment.analysis import enrich
-from solar_cli.enrichment.gene_sets import gene_ontology
 from solar_cli.formats.annotation import read_annotation
-from solar_cli.methods.ranking import dominant_factors, relative_importance
-from solar_cli.simulation.generator import Cell
-from solar_cli.simulation.summary import PUBLISHED_METRICS, published
+from solar_cli.science.clocks.residuals import age_residuals
+from solar_cli.science.enrichment.analysis import enrich
+from solar_cli.science.enrichment.gene_sets import gene_ontology
+from solar_cli.science.methods.ranking import dominant_factors, relative_importance
+from solar_cli.science.simulation.generator import Cell
+from solar_cli.science.simulation.summary import PUBLISHED_METRICS, published
 from tests.support.running import run
 
 

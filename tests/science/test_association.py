@@ -9,14 +9,14 @@ from scipy import interpolate, optimize, stats
 
 from benchmarks.designs import Trial, children, planted
 from benchmarks.ewas import found_and_false, ours, share_with_a_hit
-from solar_cli.association.design import Design
-from solar_cli.association.estimates import Estimates
-from solar_cli.association.least_squares import LeastSquares
-from solar_cli.association.mixed_model import MixedModel
-from solar_cli.association.significance import false_discovery_rates, inflation_of
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.samples.splines import spline_basis, spline_knots
+from solar_cli.science.association.design import Design
+from solar_cli.science.association.estimates import Estimates
+from solar_cli.science.association.least_squares import LeastSquares
+from solar_cli.science.association.mixed_model import MixedModel
+from solar_cli.science.association.significance import false_discovery_rates, inflation_of
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.samples.splines import spline_basis, spline_knots
 from tests.support import direct
 
 seeds = st.integers(0, 10_000)

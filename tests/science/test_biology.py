@@ -5,11 +5,11 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from solar_cli.checks.audit import explain
-from solar_cli.clocks.cell_fractions import blood_reference, cell_fractions
-from solar_cli.enrichment.corrected import wallenius_tail
-from solar_cli.samples.covariates import Covariate
-from solar_cli.samples.sex import infer_sex
+from solar_cli.science.checks.audit import explain
+from solar_cli.science.clocks.cell_fractions import blood_reference, cell_fractions
+from solar_cli.science.enrichment.corrected import wallenius_tail
+from solar_cli.science.samples.covariates import Covariate
+from solar_cli.science.samples.sex import infer_sex
 
 
 @pytest.mark.parametrize("array", ["epic", "450k"])

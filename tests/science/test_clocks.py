@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from solar_cli import SolarError, score_clocks
-from solar_cli.clocks import lookup
-from solar_cli.clocks.catalogue import CLOCKS, background_means
-from solar_cli.clocks.gold_standard import GoldStandard
-from solar_cli.clocks.normalising import to_quantiles
-from solar_cli.clocks.reliability import reliability
+from solar_cli.science.clocks import lookup
+from solar_cli.science.clocks.catalogue import CLOCKS, background_means
+from solar_cli.science.clocks.gold_standard import GoldStandard
+from solar_cli.science.clocks.normalising import to_quantiles
+from solar_cli.science.clocks.reliability import reliability
 from tests.support.cohorts import every_clocks_betas
 
 pytestmark = pytest.mark.filterwarnings("ignore:Zhang 2019 scales")

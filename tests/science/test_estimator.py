@@ -8,9 +8,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import solar_cli
 from benchmarks.designs import planted
 from solar_cli import SolarError, SolarRegressor
-from solar_cli.checks import validation
-from solar_cli.methods.parameters import Parameters
-from solar_cli.samples import folds
+from solar_cli.science.checks import validation
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.samples import folds
 from tests.support import direct
 from tests.support.cohorts import low_rank
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram, cpgs_to_read, derive_gram
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram, cpgs_to_read, derive_gram
 from solar_cli.study import store
 from solar_cli.study.hdf5 import encoded
 from tests.support import direct

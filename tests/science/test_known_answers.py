@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from solar_cli.enrichment.corrected import corrected_test
+from solar_cli.science.enrichment.corrected import corrected_test
 
 
 def test_the_corrected_test_equals_its_definition_written_out():

@@ -10,13 +10,13 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from solar_cli import SolarRegressor
-from solar_cli.checks import validation
-from solar_cli.checks.bootstrap import fit_resample, top_stability
-from solar_cli.engine.compute import Compute
-from solar_cli.methods.interface import find_method
-from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.ranking import top_rows
-from solar_cli.samples import folds
+from solar_cli.science.checks import validation
+from solar_cli.science.checks.bootstrap import fit_resample, top_stability
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.methods.interface import find_method
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.ranking import top_rows
+from solar_cli.science.samples import folds
 from tests.support import direct
 from tests.support.cohorts import low_rank
 

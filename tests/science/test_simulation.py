@@ -5,12 +5,12 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.sample_map import SampleMap
-from solar_cli.settings.simulation import SimulationSettings
-from solar_cli.simulation import tuned_baselines as tuned
-from solar_cli.simulation.generator import Cell, SimulatedMatrix
-from solar_cli.simulation.replication import Job, projector_error, run_replication
+from solar_cli.pipeline.simulate import SimulationSettings
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.simulation import tuned_baselines as tuned
+from solar_cli.science.simulation.generator import Cell, SimulatedMatrix
+from solar_cli.science.simulation.replication import Job, projector_error, run_replication
 from tests.support import direct
 from tests.support.cohorts import low_rank
 

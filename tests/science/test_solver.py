@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from solar_cli import SolarRegressor
-from solar_cli.engine.eigen import leading_eigenpairs
-from solar_cli.engine.sample_map import SampleMap
-from solar_cli.methods.annealer import Step, has_settled
-from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.solar import Solar
-from solar_cli.methods.solution import angle_to_principal_components
+from solar_cli.science.engine.eigen import leading_eigenpairs
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.methods.annealer import Step, has_settled
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.solar import Solar
+from solar_cli.science.methods.solution import angle_to_principal_components
 from tests.support import direct
 from tests.support.cohorts import low_rank
 
@@ -108,7 +108,7 @@ def test_rank_is_capped_by_the_data():
 
 @pytest.mark.parametrize("is_diagonal", [False, True])
 def test_partial_eigensolver_equals_the_dense_one(is_diagonal, monkeypatch):
-    monkeypatch.setattr("solar_cli.engine.eigen._DENSE_UP_TO", 0)
+    monkeypatch.setattr("solar_cli.science.engine.eigen._DENSE_UP_TO", 0)
     x, w = low_rank(0, 300, 500)
     matrix = np.diag(np.linalg.eigvalsh(x @ x.T)) if is_diagonal else x @ x.T
     values, vectors = leading_eigenpairs(np.diag(matrix) if is_diagonal else matrix, 10, w)

@@ -13,17 +13,17 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.designs import planted
 from solar_cli import SolarError, SolarRegressor
-from solar_cli.checks import validation
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram
-from solar_cli.engine.problem import Problem
-from solar_cli.methods.parameters import Parameters
-from solar_cli.methods.ridge import ridge_coefficients
-from solar_cli.methods.sparse import scores
-from solar_cli.methods.sparse.mixing import mixing_shares
-from solar_cli.methods.sparse.shrinking import shrink
-from solar_cli.samples.folds import k_folds
+from solar_cli.science.checks import validation
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram
+from solar_cli.science.engine.problem import Problem
+from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.ridge import ridge_coefficients
+from solar_cli.science.methods.sparse import scores
+from solar_cli.science.methods.sparse.mixing import mixing_shares
+from solar_cli.science.methods.sparse.shrinking import shrink
+from solar_cli.science.samples.folds import k_folds
 
 
 @pytest.fixture(scope="module")

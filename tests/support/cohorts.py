@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solar_cli.clocks.catalogue import CLOCKS
-from solar_cli.clocks.scoring import Rules
-from solar_cli.enrichment.gene_sets import gene_ontology
+from solar_cli.science.clocks.catalogue import CLOCKS
+from solar_cli.science.clocks.scoring import Rules
+from solar_cli.science.enrichment.gene_sets import gene_ontology
 
 
 def low_rank(seed, n=40, p=300, rank=3, noise=0.05):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solar_cli.engine.blocks import ArraySource, View
-from solar_cli.engine.compute import Compute
-from solar_cli.engine.gram import compute_gram
-from solar_cli.engine.problem import Problem
+from solar_cli.science.engine.blocks import ArraySource, View
+from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.gram import compute_gram
+from solar_cli.science.engine.problem import Problem
 
 
 def problem_of(values, outcome, covariates=None, standardize=False):

@@ -20,8 +20,8 @@ from solar_cli.formats.matrix.signals import betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.sniffing import Shape
 from solar_cli.formats.matrix.source import Piece, Plane
 from solar_cli.formats.probes import has_v2_suffixes, is_snp_or_control, plain_names
+from solar_cli.formats.settings import ReadingSettings
 from solar_cli.formats.splitting import split_line
-from solar_cli.settings.data import ReadingSettings
 
 _USUAL_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "N/A", "#N/A"]
 

@@ -15,7 +15,7 @@ from solar_cli.formats.flat_rows import FlatRows
 from solar_cli.formats.matrix.signals import betas_from_signals, mask_undetected
 from solar_cli.formats.matrix.source import Piece, Plane
 from solar_cli.formats.probes import is_methylation_probe, is_snp_or_control
-from solar_cli.settings.data import ReadingSettings
+from solar_cli.formats.settings import ReadingSettings
 
 _BLOCK_VALUES = 4 << 20
 _NARROW = 64

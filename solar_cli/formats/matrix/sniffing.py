@@ -18,9 +18,9 @@ from solar_cli.formats.matrix.headers import (
 from solar_cli.formats.matrix.sections import is_heading, without_group_sections
 from solar_cli.formats.matrix.titles import PROBE_TITLES, VAGUE_PROBE_TITLES, bare_role
 from solar_cli.formats.probes import is_probe
+from solar_cli.formats.settings import ReadingSettings
 from solar_cli.formats.splitting import split_line
 from solar_cli.formats.text import TextFile
-from solar_cli.settings.data import ReadingSettings
 
 _HEAD_LINES = 120
 _HEAD_BYTES = 16 << 20

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from solar_cli.arrays import Floats
 from solar_cli.feedback import Advance
+from solar_cli.formats.settings import ReadingSettings
 from solar_cli.formats.sheets import Sheet
-from solar_cli.settings.data import ReadingSettings
 
 Plane = Literal["betas", "methylated", "unmethylated", "detection"]
 

@@ -1,1 +1,0 @@
-"""Getting data into a study: what `solar import` and `solar fetch` share."""

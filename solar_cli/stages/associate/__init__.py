@@ -1,0 +1,1 @@
+"""solar associate: whether an exposure goes with the clocks, beyond age."""

@@ -1,0 +1,287 @@
+"""One regression of each clock on the exposure."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.arrays import Floats
+from solar_cli.errors import SolarError, UsageError, listing, suggestion
+from solar_cli.formats.clock_files import ALL, is_clock_file, own_clock_name
+from solar_cli.phrases import ADD_AGES, ADD_GESTATION, describe_covariates
+from solar_cli.science.association.design import Design
+from solar_cli.science.association.exposure import Effect, effect_on
+from solar_cli.science.association.feasibility import redundant_covariates
+from solar_cli.science.association.significance import false_discovery_rates
+from solar_cli.science.clocks.age_models import age_covariate, share_following_age
+from solar_cli.science.engine.problem import has_variation
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.samples.cohort import Cohort, Outcome, choose_cohort
+from solar_cli.science.samples.covariates import Covariate, design_matrix
+from solar_cli.stages.associate.exposure import Exposure, find_exposure
+from solar_cli.stages.associate.result import ASSOCIATIONS, Association, AssociationResult, Estimate
+from solar_cli.stages.associate.settings import AssociateSettings
+from solar_cli.stages.clocks.result import (
+    AGE_TERMS,
+    GESTATIONAL_WEEKS,
+    ClocksResult,
+    clock_column,
+    clock_name,
+    clock_settings,
+    saved_clocks,
+)
+from solar_cli.stages.plan import Plan
+from solar_cli.study import layout
+from solar_cli.study.folder import Study
+from solar_cli.study.sample_data import SampleData
+from solar_cli.study.shelves import result_name
+from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.staleness import open_store, require
+from solar_cli.study.subjects import ignored_subjects, with_subjects
+
+
+@dataclass(frozen=True)
+class _Clock:
+    name: str
+    unit: str
+    values: Floats
+    ages: Floats | None
+    baseline: list[Covariate]
+    """Age, as it enters the model."""
+    is_gestational: bool = False
+
+    @property
+    def is_of_one_age(self) -> bool:
+        return self.ages is not None and not self.baseline
+
+
+@dataclass(frozen=True)
+class _Test:
+    row: Association
+    clock: _Clock
+    cohort: Cohort
+    design: Design
+    why_ungrouped: str | None
+
+
+def add_jobs(plan: Plan) -> None:
+    for settings in plan.config.tables("associate", AssociateSettings, needs="exposure"):
+        plan.add_named(ASSOCIATIONS, _name(settings), settings, partial(associate, plan.study, settings))
+
+
+def _name(settings: AssociateSettings) -> str:
+    return result_name(settings.name, re.sub(":(numeric|categorical)$", "", settings.exposure))
+
+
+def associate(study: Study, settings: AssociateSettings) -> AssociationResult:
+    name = _name(settings)
+    with begin_stage(study, ASSOCIATIONS.key(name), settings.command("associate"), settings) as stage:
+        data = SampleData(study, open_store(study))
+        result = _associate(data, name, settings)
+        _refuse_anothers_name(stage, result)
+        stage.uses(layout.STORE, *data.used)
+        rows = list(map(_as_columns, result.rows))
+        stage.write_table(ASSOCIATIONS.table(name), rows[0], (row.values() for row in rows))
+        return stage.commit(result)
+
+
+def _refuse_anothers_name(stage: Stage, result: AssociationResult) -> None:
+    """Titles such as "BMI (z)" and "BMI z" give the same file name."""
+    earlier = stage.previous.result(AssociationResult).exposure if stage.previous else result.exposure
+    if earlier != result.exposure and stage.record.settings["name"] is None:
+        raise UsageError(f"The results for '{earlier}' are already called {result.name}. Give these another --name.")
+
+
+def _associate(data: SampleData, name: str, settings: AssociateSettings) -> AssociationResult:
+    study = data.study
+    exposure = find_exposure(data, settings.exposure, settings.reference)
+    covariates = [one for one in data.covariates(settings.adjust, "--adjust") if not one.is_plain_age]
+    subjects = data.subjects(settings.group)
+    require(study, layout.CLOCKS, "solar clocks")
+    saved = saved_clocks(study)
+
+    tests: list[_Test] = []
+    untested = {}
+    for clock_id, values in _chosen_values(data, saved, settings.clocks).items():
+        try:
+            clock = _with_baseline(data, saved, clock_id, values, needs_age=settings.by_age)
+            clock = _on_complete_samples(clock, [*exposure.terms, *covariates])
+            tests += list(_tests(clock, exposure, covariates, subjects, by_age=settings.by_age))
+        except SolarError as error:
+            untested[clock_id] = str(error)
+    if not tests:
+        raise SolarError(next(iter(untested.values())))
+
+    fullest = max(tests, key=lambda test: test.row.n_samples)
+    tested = {data.store.samples[row] for row in fullest.cohort.rows}
+    thin = (sample for test in tests for sample in saved.clocks[test.clock.name].thin_samples if sample in tested)
+    clocks_own = clock_settings(study).adjust
+    return AssociationResult(
+        simulated=data.store.simulated,
+        name=name,
+        exposure=exposure.name,
+        reference=exposure.reference,
+        rows=_with_fdr([test.row for test in tests]),
+        baseline=_baseline_in_words(saved, [test.clock for test in tests]),
+        covariates=describe_covariates(covariates),
+        n_left_out=data.store.n_samples - fullest.row.n_samples,
+        subjects=fullest.cohort.subjects.name if fullest.cohort.subjects else None,
+        subjects_are_detected=settings.group is None,
+        why_ungrouped=fullest.why_ungrouped,
+        ignored_subjects=ignored_subjects(data, fullest.cohort),
+        reference_is_arbitrary=exposure.reference_is_arbitrary,
+        untested=untested,
+        without_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.ages is None)),
+        of_one_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.is_of_one_age)),
+        lost_levels=[one.name for one in exposure.terms if one.name not in {test.row.term for test in tests}],
+        curved=list(dict.fromkeys(test.clock.name for test in tests if _still_follows_age(test))),
+        redundant_covariates=[one for one in redundant_covariates(fullest.cohort) if one != "age_years"],
+        lopsided_towards=min(filter(None, (test.design.lopsided_towards() for test in tests)), default=None),
+        thin_samples=list(dict.fromkeys(thin)),
+        clocks_own_covariates=tuple(one for one in clocks_own if one not in (*settings.adjust, "age", exposure.name)),
+    )
+
+
+def _chosen_values(data: SampleData, saved: ClocksResult, items: tuple[str, ...]) -> dict[str, Floats]:
+    names: list[str] = []
+    for item in items or (ALL,):
+        if item.casefold() == ALL:
+            data.used.append(layout.CLOCKS)  # one more clock changes every FDR
+            names += saved.computed
+        elif name := clock_name(data.study, own_clock_name(Path(item)) if is_clock_file(item) else item):
+            names.append(name)
+        else:
+            raise UsageError(
+                f"Unknown clock '{item}'.{suggestion(item, saved.computed)} "
+                f"This study has {listing(saved.computed, 50) or 'none'}; `solar clocks` computes others."
+            )
+    if not names:
+        raise SolarError("No clock could be computed for this study. Run `solar clocks` to see why.")
+    return {name: clock_column(data, name, name) for name in names}
+
+
+def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Floats, *, needs_age: bool) -> _Clock:
+    facts = saved.clocks[name]
+    if facts.is_gestational:
+        if saved.gestational_column is None:
+            raise SolarError(f"A gestational clock needs weeks of gestation. {ADD_GESTATION}.")
+        weeks = clock_column(data, name, GESTATIONAL_WEEKS)
+        return _Clock(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)], is_gestational=True)
+    ages = data.ages()
+    if not np.isnan(ages).all():
+        return _Clock(name, facts.unit, values, ages, [age_covariate(ages, saved.age_model)])
+    if facts.predicts == "age" or needs_age:
+        raise SolarError(f"The test needs the samples' ages. {ADD_AGES}.")
+    return _Clock(name, facts.unit, values, None, [])
+
+
+def _on_complete_samples(clock: _Clock, columns: list[Covariate]) -> _Clock:
+    """Without a term for age if those have one age, as in a birth cohort."""
+    is_complete = np.logical_and.reduce([one.known for one in (*columns, *clock.baseline)]) & ~np.isnan(clock.values)
+    baseline = [one for one in clock.baseline if one.of(np.flatnonzero(is_complete)).distinct() != 1]
+    return replace(clock, values=np.where(is_complete, clock.values, np.nan), baseline=baseline)
+
+
+def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock]) -> str:
+    kinds = {clock.is_gestational for clock in clocks if clock.baseline}
+    words = {False: AGE_TERMS[saved.age_model], True: "gestational age"}
+    if len(kinds) == 2:
+        return f"{words[False]} (for gestational clocks, gestational age instead)"
+    return words[kinds.pop()] if kinds else ""
+
+
+def _tests(
+    clock: _Clock, exposure: Exposure, covariates: list[Covariate], subjects: Covariate | None, *, by_age: bool
+) -> Iterator[_Test]:
+    """One model, read once for each of the exposure's terms.
+
+    As in the EWAS, where a CpG is the response, the term in question is the cohort's "outcome". The other levels are
+    covariates, so that it is compared with the reference alone.
+    """
+    terms = exposure.terms_among(~np.isnan(clock.values))
+    if by_age and clock.is_of_one_age:
+        raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age.")
+    products = []
+    if by_age and clock.ages is not None:
+        ages = clock.ages - np.nanmean(clock.ages)
+        products = [Covariate(f"{one.name} × age", one.values * ages) for one in terms]
+
+    def cohort_for(term: Covariate, others: list[Covariate]) -> Cohort:
+        label = exposure.name if term.name == exposure.name else f"{exposure.name} = {term.name}"
+        outcome = Outcome(label, label, np.where(np.isnan(clock.values), np.nan, term.values))
+        rest = [one for one in others if one is not term]
+        return choose_cohort(outcome, [*clock.baseline, *covariates, *rest], role="exposure")
+
+    for place, term in enumerate(terms):
+        cohort = cohort_for(term, terms)
+        design = Design.of(cohort.outcome.values, cohort.design())
+        cohort, why_ungrouped = with_subjects(cohort, design, subjects)
+        overall = _effect(clock, cohort, design)
+        change = None
+        if products:
+            crossed = cohort_for(products[place], [*terms, *products])
+            crossed_design = Design.of(crossed.outcome.values, crossed.design())
+            change = _effect(clock, with_subjects(crossed, crossed_design, subjects)[0], crossed_design)
+        row = Association(
+            clock=clock.name,
+            term=term.name,
+            unit=clock.unit,
+            is_gestational=clock.is_gestational,
+            n_samples=len(cohort.rows),
+            n_subjects=int(cohort.groups().max()) + 1 if cohort.subjects else None,
+            icc=overall.icc,
+            sd=_sd_beyond_age(clock, cohort),
+            overall=_estimate(overall),
+            by_age=_estimate(change) if change else None,
+        )
+        yield _Test(row, clock, cohort, design, why_ungrouped)
+
+
+def _effect(clock: _Clock, cohort: Cohort, design: Design) -> Effect:
+    values = clock.values[cohort.rows]
+    if not has_variation(values, SampleMap(design.with_direction())):
+        raise SolarError("The exposure, age and covariates determine the clock exactly, which leaves nothing to test.")
+    return effect_on(values, design, cohort.groups() if cohort.subjects else None)
+
+
+def _sd_beyond_age(clock: _Clock, cohort: Cohort) -> float:
+    baseline = design_matrix([one.of(cohort.rows) for one in clock.baseline], len(cohort.rows))
+    return float(SampleMap(baseline).apply(clock.values[cohort.rows]).std(ddof=1))
+
+
+def _still_follows_age(test: _Test) -> bool:
+    rows, clock = test.cohort.rows, test.clock
+    if clock.ages is None or clock.is_gestational:
+        return False
+    return share_following_age(clock.values[rows], clock.ages[rows], test.cohort.design()) is not None
+
+
+def _estimate(found: Effect) -> Estimate:
+    low, high = found.interval
+    return Estimate(effect=found.effect, se=found.se, ci_low=low, ci_high=high, df=found.freedom, p_value=found.p_value)
+
+
+def _with_fdr(rows: list[Association]) -> list[Association]:
+    """The effects are one family of tests, and their changes with age another."""
+
+    def corrected(estimates: list[Estimate]) -> list[Estimate]:
+        rates = false_discovery_rates(np.array([one.p_value for one in estimates])).tolist()
+        return [replace(one, fdr=rate) for one, rate in zip(estimates, rates, strict=True)]
+
+    overall = corrected([row.overall for row in rows])
+    changes = iter(corrected([row.by_age for row in rows if row.by_age]))
+    return [
+        replace(row, overall=own, by_age=next(changes) if row.by_age else None)
+        for row, own in zip(rows, overall, strict=True)
+    ]
+
+
+def _as_columns(row: Association) -> dict[str, object]:
+    overall = asdict(row.overall)
+    in_sds = {f"{title}_sd": overall[title] / row.sd for title in ("effect", "ci_low", "ci_high")}
+    by_age = {f"{title}_by_age": value for title, value in asdict(row.by_age).items()} if row.by_age else {}
+    sizes = {"n_samples": row.n_samples, "n_subjects": row.n_subjects, "icc": row.icc}
+    return {"clock": row.clock, "term": row.term, "unit": row.unit, **overall, **in_sds, **sizes, **by_age}

@@ -1,0 +1,17 @@
+"""The settings of associate."""
+
+from dataclasses import dataclass
+
+from solar_cli.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssociateSettings(Settings):
+    exposure: str = ""
+    name: str | None = None
+    clocks: tuple[str, ...] = ()
+    """Without them, all that the study has."""
+    adjust: tuple[str, ...] = ()
+    reference: str | None = None
+    group: str | None = None
+    by_age: bool = False

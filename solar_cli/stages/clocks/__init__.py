@@ -1,0 +1,1 @@
+"""solar clocks: epigenetic clocks, their residuals on age, and how well those repeat."""

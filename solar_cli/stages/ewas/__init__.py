@@ -1,0 +1,1 @@
+"""solar ewas: a test of every CpG."""

@@ -1,0 +1,326 @@
+"""Which CpGs go with an outcome, which of the two tests to believe, and how later stages open an EWAS."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from solar_cli import phrases
+from solar_cli.errors import SolarError, counted, listing
+from solar_cli.science.association.ewas import FACTORS_TAKE_THE_OUTCOME
+from solar_cli.science.association.significance import FDR_LEVEL
+from solar_cli.science.checks.audit import Followed, Link
+from solar_cli.speech import Line, Result, Table
+from solar_cli.stages.shared.outcomes import first_command
+from solar_cli.stages.shared.selection import (
+    alias_sentence,
+    confounding_warning,
+    exclusions,
+    idle_exclusions,
+    left_out_samples,
+)
+from solar_cli.study import layout
+from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Record
+from solar_cli.study.shelves import Shelf
+from solar_cli.study.staleness import require
+from solar_cli.study.states import State
+
+EWAS = Shelf("ewas", "ewas", "EWAS", "solar ewas --outcome OUTCOME")
+
+LEADERS = 10
+_INFLATED = 1.2
+_MUCH_DEFLATED = 1.5
+_COVARIATES_TAKE_THE_OUTCOME = 0.8
+_FEWEST_IN_A_LEVEL = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeadingCpg:
+    cpg: str
+    genes: str
+    effect: float
+    p_value: float
+    fdr: float
+    effect_plain: float
+    p_value_plain: float
+    fdr_plain: float
+
+    def shown(self) -> tuple[str, ...]:
+        figures = (self.effect, self.p_value, self.fdr, self.effect_plain, self.p_value_plain, self.fdr_plain)
+        return self.cpg, phrases.shortened(self.genes, 16), *(f"{value:.3g}" for value in figures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    column: str
+    is_detected: bool
+    n_subjects: int
+    median_icc: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EwasResult(Result):
+    name: str
+    outcome: str
+    outcome_label: str
+    levels: tuple[str, str] | None
+    """Of a two-level outcome, the reference first."""
+    reference_is_arbitrary: bool
+    scale: str
+    n_samples: int
+    n_samples_without_outcome: int
+    n_samples_without_covariate: int
+    n_cpgs: int
+    n_factors: int
+    n_factors_left_in: int
+    n_hits: int
+    n_hits_plain: int
+    inflation: float
+    """Beyond the factors, before it was taken out."""
+    inflation_plain: float
+    outcome_r2_on_factors: float
+    outcome_r2_on_covariates: float
+    factors_asked_for: int | None
+    factor_cap: int
+    adjust: tuple[str, ...]
+    covariates: list[str]
+    """In words."""
+    redundant_covariates: list[str]
+    grouping: Grouping | None
+    why_ungrouped: str | None
+    ignored_subjects: str | None
+    n_in_smaller_level: int | None
+    """Subjects, for an outcome with two values."""
+    lopsided_towards: int | None
+    excluded: dict[str, int]
+    untested: dict[str, int]
+    n_cpgs_with_gaps: int
+    confounders: list[Link]
+    aliases: list[str]
+    followed: list[Followed]
+    share_following_age: float | None
+    clock_hits: int
+    """Hits that are CpGs of the outcome's own clock."""
+    has_annotation: bool
+    leaders: list[LeadingCpg]
+
+    @property
+    def has_two_tests(self) -> bool:
+        return self.factors_asked_for != 0
+
+    @property
+    def factors_take_the_outcome(self) -> bool:
+        return self.outcome_r2_on_factors > FACTORS_TAKE_THE_OUTCOME
+
+    @property
+    def leading_suffix(self) -> str:
+        """Of the columns of the test that orders the CpGs."""
+        return "_plain" if self.factors_take_the_outcome else ""
+
+    @property
+    def has_a_rare_level(self) -> bool:
+        return self.n_in_smaller_level is not None and self.n_in_smaller_level < _FEWEST_IN_A_LEVEL
+
+    @property
+    def unit(self) -> str:
+        what = "M-value" if self.scale == "m" else "beta"
+        if self.levels:
+            return f"in {what}, {self.levels[1]} minus {self.levels[0]} (the reference)"
+        return f"in {what} per unit of {self.outcome_label}"
+
+    def counts(self) -> str:
+        plain = f"{counted(self.n_hits_plain, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
+        if not self.has_two_tests:
+            return f"The plain test finds {plain}."
+        taken_out = ", taken out" if self.inflation > 1 else ""
+        return (
+            f"The plain test finds {plain}, and the test beyond {counted(self.n_factors, 'hidden factor')} finds "
+            f"{self.n_hits:,} (λ = {self.inflation:.2f}{taken_out})."
+        )
+
+    def verdict(self) -> str:
+        if self.n_hits == self.n_hits_plain == 0:
+            return "No CpG passes. That is a result: any effect is too small for these samples to show."
+        if self.ignored_subjects:
+            return f"Do not believe the hits until the test allows for the repeats of '{self.ignored_subjects}'."
+        if self.lopsided_towards or self.has_a_rare_level:
+            return "Treat the hits as leads only: few samples carry the outcome, and noise then often gives some."
+        if not self.has_two_tests:
+            if self.inflation_plain > _INFLATED:
+                return "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
+            return "There is little inflation, so the hits can be believed."
+        if self.factors_take_the_outcome:
+            return (
+                "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
+                "If it is not, something broad confounds it, and neither test can be believed."
+            )
+        if self.n_factors == 0:
+            return "No broad hidden factor was found, so believe the second test, which only takes out any inflation."
+        if self.n_hits == 0:
+            return (
+                "Believe the test beyond the factors: no CpG passes, and that is a result. "
+                "The plain test's hits may be broad differences between samples that go with the outcome."
+            )
+        if self.inflation_plain > _INFLATED:
+            return "Believe the test beyond the factors: broad differences between samples inflate the plain one."
+        return "Believe the test beyond the factors, which allows for more. The plain test shows little inflation."
+
+    def what_factors_follow(self) -> str:
+        each = listing((f"{one.factor} follows {one.covariate} ({one.r2:.2f})" for one in self.followed), 6)
+        follow = f"By adjusted R², factor {each}." if each else "None mostly follows a sample column."
+        sentences = f"The hidden factors explain {self.outcome_r2_on_factors:.0%} of the outcome. {follow}"
+        if self.n_factors_left_in:
+            further = counted(self.n_factors_left_in, "further factor")
+            sentences += f" Not adjusted for: {further} of a few CpGs alone, which may be the signal."
+        return sentences
+
+    def facts(self) -> Iterator[Line]:
+        yield (
+            f"EWAS '{self.name}': {self.outcome_label}, "
+            f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}."
+        )
+        yield from self._what_went_in()
+        if self.reference_is_arbitrary:
+            yield phrases.ARBITRARY_REFERENCE
+        yield f"Effects are {self.unit}. The top CpGs{', by the plain test' if self.factors_take_the_outcome else ''}:"
+        header = ("cpg", "genes", "effect", "p", "FDR", "plain effect", "plain p", "plain FDR")
+        width = len(header) if self.has_two_tests else header.index("plain effect")
+        yield Table(header[:width], [one.shown()[:width] for one in self.leaders])
+        yield self.counts()
+        if self.n_factors:
+            yield self.what_factors_follow()
+        yield self.verdict()
+
+    def _what_went_in(self) -> Iterator[str]:
+        yield from left_out_samples(self.n_samples_without_outcome, self.n_samples_without_covariate)
+        yield from exclusions(self.excluded)
+        if self.untested:
+            each = "; ".join(f"{counted(count, 'CpG')}, {reason}" for reason, count in self.untested.items())
+            yield f"Not tested: {each}. See untested.csv."
+        if self.covariates:
+            yield f"Adjusted for {', '.join(self.covariates)}."
+        if grouping := self.grouping:
+            why = ", which looks like repeated subjects (--group none turns this off)" if grouping.is_detected else ""
+            yield (
+                f"Mixed model over the {grouping.n_subjects:,} groups of column '{grouping.column}'{why}. "
+                f"The median CpG's intraclass correlation is {grouping.median_icc:.2f}."
+            )
+        if self.why_ungrouped:
+            yield f"No mixed model, because {self.why_ungrouped}."
+        if self.n_cpgs_with_gaps:
+            how = ", which in a mixed model is a close approximation" if self.grouping else ""
+            yield f"Missing values are left out of the tests of {counted(self.n_cpgs_with_gaps, 'CpG')}{how}."
+        if self.aliases:
+            yield alias_sentence(self.outcome, self.aliases)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._design_warnings()
+        yield from self._factor_warnings()
+        yield from idle_exclusions(self.excluded)
+        if self.clock_hits:
+            yield (
+                f"The hits include {counted(self.clock_hits, 'CpG')} of the clock itself, of which its residual is a "
+                "sum. --exclude clock leaves them out."
+            )
+        if not self.has_annotation:
+            yield f"No annotation, so chromosomes and genes are empty. Add one with `{phrases.ADD_ANNOTATION}`."
+
+    def _design_warnings(self) -> Iterator[str]:
+        if self.confounders:
+            yield confounding_warning(self.outcome, self.confounders, self.adjust)
+        if self.ignored_subjects:
+            yield phrases.ungrouped_warning(self.ignored_subjects, "the p-values are too small and many hits false")
+        if self.share_following_age:
+            terms = [term for term in self.adjust if term.casefold().partition(":")[0] not in ("age", "age_years")]
+            yield (
+                f"Age still explains {self.share_following_age:.0%} of the outcome, so CpGs that change with age can "
+                f"pass for hits. Use {phrases.adjust_flag([*terms, 'age:spline'])}."
+            )
+        if self.redundant_covariates:
+            yield (
+                f"The other covariates determine {listing(self.redundant_covariates)}. "
+                "Such collinear columns adjust nothing more, and the result is the same without them."
+            )
+        if self.outcome_r2_on_covariates > _COVARIATES_TAKE_THE_OUTCOME:
+            yield (
+                f"The covariates explain {self.outcome_r2_on_covariates:.0%} of the outcome. "
+                "The tests use only what is left, and have little power."
+            )
+        if self.n_in_smaller_level and (self.has_a_rare_level or self.lopsided_towards):
+            yield (
+                f"One level of the outcome has only {counted(self.n_in_smaller_level, 'subject')}, so one odd value "
+                "can make a hit. Look at the top CpGs' values in the report."
+            )
+        elif self.lopsided_towards:
+            yield (
+                f"The outcome is skewed or has outliers: in effect {counted(self.lopsided_towards, 'sample')} of "
+                f"{self.n_samples:,} carry it, so one odd value can make a hit. Check it for codes such as -9, or "
+                "test a column of its logarithms or ranks."
+            )
+
+    def _factor_warnings(self) -> Iterator[str]:
+        if self.factors_take_the_outcome:
+            yield (
+                f"The hidden factors take up {self.outcome_r2_on_factors:.0%} of the outcome, and with it most of its "
+                "effects. A CpG that fails the test beyond them may still be real."
+            )
+        if self.has_two_tests and self.inflation > _MUCH_DEFLATED:
+            yield (
+                f"Even beyond the factors λ was {self.inflation:.2f}, and taking that out cost power. "
+                "Either much of the array follows the outcome, or a covariate is missing."
+            )
+        if self.n_factors > self.factor_cap:
+            yield (
+                f"With more than {self.factor_cap} factors for these samples, noise often gives hits. "
+                "Use --factors auto."
+            )
+
+    def closing(self, root: Path) -> str:
+        can_enrich = self.has_annotation and self.n_hits > 0 and not self.factors_take_the_outcome
+        then = f"enrich --ewas {self.name}" if can_enrich else "report"
+        return f"Wrote {root / EWAS.folder / self.name}. Next: solar {then}"
+
+
+@dataclass(frozen=True)
+class SavedEwas:
+    study: Study
+    name: str
+    record: Record
+
+    @property
+    def result(self) -> EwasResult:
+        return self.record.result(EwasResult)
+
+    def file(self, name: str) -> str:
+        return EWAS.file(self.name, name)
+
+    def table(self, columns: list[str] | None = None) -> pa.Table:
+        return read_results(self.study.path(self.file(layout.EWAS_RESULTS)), columns)
+
+
+def read_results(path: Path, columns: list[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            layout.check_format((file.schema_arrow.metadata or {}).get(b"format_version", b"").decode(), path)
+            return file.read(columns)
+    except (pa.ArrowException, OSError) as error:
+        raise SolarError(f"{path} cannot be read ({error}). Run that EWAS again.") from None
+
+
+def every_ewas(study: Study) -> list[SavedEwas]:
+    """Oldest first."""
+    return [SavedEwas(study, name, record) for name, record in EWAS.records(study).items()]
+
+
+def open_ewas(study: Study, name: str) -> SavedEwas:
+    """Unless it is stale."""
+    ewas = SavedEwas(study, *EWAS.choose(study, name))
+    require(study, ewas.file(layout.EWAS_RESULTS), ewas.record.command)
+    return ewas
+
+
+def states(study: Study) -> list[State]:
+    return EWAS.states(study) or [EWAS.none_yet(first_command(study, "ewas"))]

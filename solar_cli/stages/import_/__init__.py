@@ -1,0 +1,1 @@
+"""solar import and solar fetch: getting data into a study."""

@@ -1,0 +1,1 @@
+"""solar rank-cpgs: a fit's top CpGs."""

@@ -1,0 +1,132 @@
+"""Which samples and CpGs enter an analysis of an outcome, and what is said of that."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solar_cli.arrays import Ints
+from solar_cli.errors import SolarError, UsageError, counted, listing
+from solar_cli.phrases import ADD_ANNOTATION, adjust_flag
+from solar_cli.science.checks.audit import DETERMINES, Link
+from solar_cli.science.clocks.catalogue import title_of
+from solar_cli.science.samples.cohort import Outcome
+from solar_cli.settings import Settings
+from solar_cli.stages.clocks.result import cpgs_of_clock
+from solar_cli.study import hdf5, layout
+from solar_cli.study.sample_data import SampleData
+
+EXCLUDE_WORDS = ("sex", "clock", "masked", "masked:450k", "masked:epic", "masked:epicv2")
+
+_FEWEST_CPGS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisSettings(Settings):
+    outcome: str = ""
+    name: str | None = None
+    adjust: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    reference: str | None = None
+    group: str | None = None
+    """Without it, a column that looks like repeated subjects."""
+
+    @classmethod
+    def names_a_file(cls, name: str, value: str) -> bool:
+        return name == "exclude" and value not in EXCLUDE_WORDS
+
+
+def listed_files(items: Sequence[str]) -> list[Path]:
+    return [Path(item) for item in items if item not in EXCLUDE_WORDS]
+
+
+def with_absolute_paths(items: Sequence[str]) -> tuple[str, ...]:
+    return tuple(item if item in EXCLUDE_WORDS else str(Path(item).resolve()) for item in items)
+
+
+def choose_cpgs(data: SampleData, outcome: Outcome, items: Sequence[str]) -> tuple[Ints, dict[str, int]]:
+    """The rows that are left, and how many each item names, under words that complete "CpGs …"."""
+    kept, counts = np.ones(data.store.n_cpgs, bool), {}
+    for item in items:
+        rows, label = _named_rows(data, outcome, item)
+        rows = rows[rows >= 0]
+        kept[rows] = False
+        counts[label] = len(rows)
+    if kept.sum() < _FEWEST_CPGS:
+        raise SolarError(f"Too few CpGs to fit: {kept.sum()}. Import more, or exclude fewer.")
+    return np.flatnonzero(kept).astype(np.int32), counts
+
+
+def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, str]:
+    if item == "sex":
+        if data.sex_linked is None:
+            raise SolarError(f"--exclude sex needs to know the CpGs' chromosomes. Run `{ADD_ANNOTATION}` first.")
+        data.used.append(layout.ANNOTATION)
+        return np.flatnonzero(np.logical_or(*data.sex_linked)), "on X or Y"
+    if item == "clock":
+        if outcome.clock is None:
+            raise UsageError(
+                f"--exclude clock needs a clock as the outcome, and {outcome.name} is not one. Leave it out."
+            )
+        cpgs = cpgs_of_clock(data.study, outcome.clock)
+        return data.store.rows_of(hdf5.encoded(cpgs)), f"of the {title_of(outcome.clock)} clock"
+    if item in EXCLUDE_WORDS:
+        from solar_cli.masks import MASKS, array_of, masked_probes
+
+        array = item.partition(":")[2] or array_of(data.store.cpgs)
+        return data.store.rows_of(hdf5.encoded(masked_probes(array))), MASKS[array]
+    from solar_cli.formats.cpg_lists import read_cpg_list
+    from solar_cli.formats.workbook import SheetChoice
+
+    if not Path(item).exists():
+        raise UsageError(
+            f"--exclude takes {', '.join(EXCLUDE_WORDS)} or a file of CpG names, and {item} does not exist."
+        )
+    names = read_cpg_list(
+        Path(item), data.study.feedback.warn, SheetChoice(remedy="Save another as a file of its own.")
+    )
+    return data.store.rows_of(hdf5.encoded(names)), f"listed in {Path(item).name}"
+
+
+def left_out_samples(without_outcome: int, without_covariate: int) -> Iterator[str]:
+    if without_outcome:
+        yield f"Left out {counted(without_outcome, 'sample')} with no outcome."
+    if without_covariate:
+        yield f"Left out {counted(without_covariate, 'sample')} with a missing covariate."
+
+
+def exclusions(excluded: dict[str, int]) -> Iterator[str]:
+    return (f"Excluded {counted(count, 'CpG')} {label}." for label, count in excluded.items())
+
+
+def idle_exclusions(excluded: dict[str, int]) -> Iterator[str]:
+    idle = (label for label, count in excluded.items() if count == 0)
+    return (f"--exclude removed nothing: the study has no CpG {label}." for label in idle)
+
+
+def excluded_sentence(excluded: dict[str, int]) -> Iterator[str]:
+    if each := [f"{counted(count, 'CpG')} {label}" for label, count in excluded.items()]:
+        yield f"We excluded {' and '.join(each)}."
+
+
+def confounding_warning(outcome: str, confounders: Sequence[Link], adjusted: Sequence[str]) -> str:
+    each = listing(f"{link.covariate} (adjusted R² {link.r2:.2f})" for link in confounders)
+    if confounders[0].r2 >= DETERMINES:
+        return (
+            f"The outcome {outcome} is confounded with {each}. {confounders[0].covariate} determines it, so no "
+            "analysis can tell the two apart: that takes samples in which they differ."
+        )
+    remedy = adjust_flag([*adjusted, confounders[0].term])
+    return (
+        f"The outcome {outcome} is confounded with {each}, so what is found for one may belong to the other. "
+        f"{remedy} keeps only the part that {confounders[0].covariate} does not explain. "
+        "A column that merely measures the outcome again, or follows from it, needs no adjusting."
+    )
+
+
+def alias_sentence(outcome: str, aliases: Sequence[str]) -> str:
+    return (
+        f"Taken for {outcome} under another name, since it is determined by each: {listing(aliases)}. "
+        "If one is something else, no analysis can tell it from the outcome."
+    )
