@@ -58,7 +58,6 @@ def fitting(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     sheet.expect("first fit / floor", sheet.ratio(FIRST, FLOOR), "×", at_most=1.25)
     sheet.expect("first fit, memory", sheet[FIRST].megabytes, " MB", at_most=500)
     sheet.expect("second outcome / first fit", sheet.ratio(SECOND, FIRST), "×", at_most=0.17)
-    sheet.expect("clocks / first fit", sheet.ratio("`solar clocks`", FIRST), "×", at_most=0.15)
     sheet.expect("1% missing / first fit", sheet.ratio(missing, FIRST), "×", at_most=1.25)
     sheet.expect("guided and adjusted / first fit", sheet.ratio(guided, FIRST), "×", at_most=1.5)
     sheet.expect("annealer / Gram pass", sheet.ratio(annealer, gram), "×", at_most=1)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from solar_cli.notebook.frames import score_clocks
     from solar_cli.notebook.study_tables import open_study
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = ["SolarError", "SolarRegressor", "__version__", "open_study", "score_clocks"]
 
 # Loaded on demand, so that the command line does not pay for importing scikit-learn and pandas.

@@ -4,10 +4,15 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_SAMPLES_THAT_REPAY_THREADS = (
+    1000  # on two idle cores, eigenpairs and products of 800 samples were still slower with two
+)
 
 
 def usable_cores() -> int:
@@ -18,6 +23,16 @@ def usable_cores() -> int:
         if wanted.isdecimal() and int(wanted) > 0:
             return min(cores, int(wanted))
     return cores
+
+
+def blas_threads_for(n_samples: int) -> AbstractContextManager[Any]:
+    """BLAS's own threads wait for each other, which costs most on a busy machine. Only large matrices repay that.
+
+    The passes over the CpGs are not affected: they share out whole blocks.
+    """
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas") if n_samples < _SAMPLES_THAT_REPAY_THREADS else nullcontext()
 
 
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:

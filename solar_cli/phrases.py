@@ -60,3 +60,10 @@ def shrinkage_warning(shrinkage: float) -> str | None:
 
 def with_gene(cpg: str, genes: str) -> str:
     return f"{cpg} ({genes.split(';')[0]})" if genes else cpg
+
+
+def training_warning(title: str, count: int) -> str:
+    return (
+        f"{title} was trained on {count:,} of these samples. In them it agrees with its outcome even by "
+        "chance, and with whatever goes with that. Test it in other samples."
+    )

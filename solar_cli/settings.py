@@ -10,6 +10,8 @@ from solar_cli.errors import UsageError
 AUTO = Path("auto")
 """In place of a file: solar finds one."""
 NO_GROUP = "none"
+WHOLE_ITEMS = ("files", "where")
+"""Lists whose items may hold commas, and so are not split at them."""
 
 
 def absolute(path: Path) -> Path:
@@ -95,4 +97,6 @@ def _word(value: object) -> str:
 def _words(name: str, value: Any) -> list[str]:
     if isinstance(value, bool):
         return [flag(name)]
+    if name in WHOLE_ITEMS:
+        return [word for item in value for word in (flag(name), _word(item))]
     return [flag(name), ",".join(map(_word, value)) if isinstance(value, tuple) else _word(value)]

@@ -1,9 +1,9 @@
-"""What every result can say about itself, and how the commands that it suggests come to name their study."""
+"""What every result can say about itself, and how the commands that it suggests are completed."""
 
 import os
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -90,8 +90,24 @@ def default_study() -> Path:
     return Path(os.environ.get("SOLAR_STUDY") or "study")
 
 
-def naming_study(text: str, root: Path) -> str:
-    """``text`` with --study in each command that it suggests, unless the default leads to ``root`` anyway."""
-    if root.resolve() == default_study().resolve():
+def with_ready_commands(text: str, root: Path, earlier: Callable[[], list[str]] = list) -> str:
+    """``text`` with each command that it suggests made safe to run as it stands.
+
+    One that the user has run before, as ``earlier`` tells, keeps the options that they gave it. Each names its study,
+    unless the default leads to ``root`` anyway.
+    """
+    if not _COMMAND.search(text):
         return text
-    return _COMMAND.sub(lambda command: f"{command[0]} --study {shlex.quote(str(root))}", text)
+    study = "" if root.resolve() == default_study().resolve() else f" --study {shlex.quote(str(root))}"
+    commands = earlier()
+
+    def ready(found: re.Match[str]) -> str:
+        with_more = (one for one in commands if _options(found[0]) <= _options(one))
+        return min(with_more, key=len, default=found[0]) + study
+
+    return _COMMAND.sub(ready, text)
+
+
+def _options(command: str) -> set[str]:
+    """Its start, and each flag with its value."""
+    return set(command.split(" --"))

@@ -8,13 +8,18 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
 import solar_cli
+from solar_cli.pipeline import config
+from solar_cli.report.parts import Section
 from solar_cli.science.methods import registry
 from solar_cli.science.methods.solar import Solar
-from solar_cli.stages import STAGES
+from solar_cli.settings import NoSettings
+from solar_cli.speech import Message
+from solar_cli.stages import STAGES, Entry, cells
 from tests.support.cohorts import low_rank
 
 ROOT = Path(__file__).parent.parent
@@ -137,3 +142,19 @@ def test_make_refuses_an_old_python_and_leaves_nothing(tmp_path):
     assert result.returncode != 0
     assert f"needs Python 3.11 or later, and {old} is Python 3.9.2" in result.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def test_the_manuals_stage_needs_only_its_file_and_a_line_in_the_list(imported, tmp_path, monkeypatch, no_drawing):
+    text = re.search("```python\n(.*?)```", (ROOT / "docs/development.md").read_text("utf-8"), re.S)[1]
+    module = ModuleType("solar_cli.stages.count")
+    vars(module).update(vars(cells), Message=Message, NoSettings=NoSettings, Section=Section, PAST={})
+    exec(text, vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    for home in ("stages", "cli.app"):
+        monkeypatch.setattr(f"solar_cli.{home}.STAGES", (*STAGES, Entry("count", "New", "Count the samples.")))
+    monkeypatch.setitem(config._TABLES, "count", "one")
+    (tmp_path / "count.toml").write_text("[count]")
+    assert imported.states()["count"] == "not run"
+    assert "48 samples." in imported("count").out
+    assert "count: up to date" in imported("run", tmp_path / "count.toml").out
+    assert "<h2>Count</h2>" in imported.page()

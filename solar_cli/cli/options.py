@@ -10,8 +10,8 @@ from typer import Option
 
 from solar_cli.cli.terminal import Terminal
 from solar_cli.errors import SolarError, UsageError
-from solar_cli.settings import Settings, split_list
-from solar_cli.speech import Result, default_study, naming_study
+from solar_cli.settings import WHOLE_ITEMS, Settings, split_list
+from solar_cli.speech import Result, default_study
 from solar_cli.stages import past_of
 
 if TYPE_CHECKING:
@@ -37,6 +37,10 @@ Adjust = Annotated[
     list[str] | None,
     Option(metavar="COLUMNS", help="Sample columns, or age, sex, slide, position, cells. COLUMN:spline for a curve."),
 ]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="CONDITION", help="Keep to some samples: sex=F, smoking=current,never, 'age<18'. Repeatable."),
+]
 Reference = Annotated[
     str | None, Option(metavar="LEVEL", help="The level to compare with. Default: the controls, or the first by name.")
 ]
@@ -53,14 +57,18 @@ Name = Annotated[str | None, Option("--name", metavar="NAME", help="The result's
 
 @contextmanager
 def opened(given: Path | None) -> Iterator["Study"]:
-    """The study, with a terminal to speak to. The commands that an error suggests come to name it."""
+    """The study, with a terminal to speak to. The commands that an error suggests are completed too."""
     from solar_cli.study.folder import Study
 
     root = given or default_study()
+    terminal = Terminal(root)
     try:
-        yield Study(root, Terminal(root), past_of)
+        study = Study(root, terminal, past_of)
+        terminal.earlier_commands = study.commands
+        yield study
     except SolarError as error:
-        raise (UsageError if isinstance(error, UsageError) else SolarError)(naming_study(str(error), root)) from None
+        kind = UsageError if isinstance(error, UsageError) else SolarError
+        raise kind(terminal.ready(str(error))) from None
 
 
 def run_stage(given: Path | None, stage: Callable[..., Result], *arguments: Any, **options: Any) -> None:
@@ -77,6 +85,6 @@ def settings_from(kind: type[Kind], arguments: dict[str, Any]) -> Kind:
         if value is None:
             continue
         if get_origin(item.type) is tuple:
-            value = split_list(",".join(value)) if value and isinstance(value[0], str) else tuple(value)
+            value = tuple(value) if item.name in WHOLE_ITEMS else split_list(",".join(value))
         values[item.name] = value
     return kind(**values)

@@ -6,13 +6,13 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from solar_cli.feedback import Advance, Feedback
-from solar_cli.speech import Line, Note, Result, Table, naming_study
+from solar_cli.speech import Line, Note, Result, Table, with_ready_commands
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"[-–\d.,%/()e+ ]*|skipped|nan")
@@ -59,6 +59,10 @@ class Terminal(Feedback):
         """``root`` is the study that suggested commands are about."""
         self._root = root
         self._warned: set[str] = set()
+        self.earlier_commands: Callable[[], list[str]] = list
+
+    def ready(self, text: str) -> str:
+        return with_ready_commands(text, self._root, self.earlier_commands)
 
     def heading(self, text: str) -> None:
         self._warned.clear()
@@ -79,17 +83,17 @@ class Terminal(Feedback):
         if isinstance(line, Note):
             self.note(line.text)
         elif isinstance(line, Table):
-            _print(sys.stdout, naming_study(_aligned(line), self._root))
+            _print(sys.stdout, self.ready(_aligned(line)))
         else:
-            emit(sys.stdout, naming_study(line, self._root))
+            emit(sys.stdout, self.ready(line))
 
     def note(self, text: str) -> None:
-        emit(sys.stderr, naming_study(text, self._root))
+        emit(sys.stderr, self.ready(text))
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            emit(sys.stderr, naming_study(text, self._root), "Warning: ", "bold yellow")
+            emit(sys.stderr, self.ready(text), "Warning: ", "bold yellow")
 
     @contextmanager
     def progress(self, description: str, total: int | None, *, in_bytes: bool = False) -> Iterator[Advance]:

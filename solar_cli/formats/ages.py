@@ -1,14 +1,14 @@
 """Finding the age column of a sample sheet, and reading it in years."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from math import isclose, isnan, nan
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.fields import find_column, is_missing, number
 from solar_cli.formats.settings import AgeUnit
-from solar_cli.formats.sheets import Sheet
+from solar_cli.formats.sheets import Sheet, row_count
 
 _PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 _SPELLINGS = {
@@ -31,7 +31,8 @@ _AT_SAMPLING = {
     *("age", "in", "at", "of", "time", "the", "chronological", "child", "subject", "donor", "patient", "ch"),
     *("sample", "sampling", "collection", "draw", "blood", "visit", "recruitment", "sheet"),
 }
-OLDEST_AGE = 125
+_YOUNGEST, _OLDEST = -1, 125  # a fetus has a negative age
+_SAME_WITHIN_YEARS = 1e-6  # a spreadsheet rounds what it saves
 
 
 @dataclass
@@ -51,6 +52,8 @@ class AgeSource:
     range: tuple[float, float]
     given_unit: AgeUnit | None = None
     """What the user said that it is."""
+    edited: list[str] = field(default_factory=list)
+    """Samples whose cell in one of ``columns`` was edited by hand, later than their age in years."""
 
     def sentence(self) -> str:
         source = " and ".join(f"'{title}'" for title in self.columns)
@@ -82,7 +85,7 @@ def _title_unit(title: str) -> str | None:
     return next((_UNITS[word] for word in reversed(_words(re.sub(visits, " ", title))) if word in _UNITS), None)
 
 
-def _stated(cell: str) -> tuple[float, str] | None:
+def stated_age(cell: str) -> tuple[float, str] | None:
     """Years and unit of a cell that has its own unit: ``9 months``, ``M48``, ``2y 3m``."""
     text = re.sub(r"[\s-]*(old|of age)$", "", re.sub(r"(?<=\d),(?=\d\d?\D)", ".", cell.casefold())).replace("−", "-")
     if text in ("birth", "at birth", "newborn"):
@@ -105,7 +108,7 @@ def _read_column(sheet: Sheet, title: str, unit: str | None) -> tuple[Ages, list
     for row, cell in enumerate(sheet[title]):
         value = number(cell)
         if value is None:
-            value, cell_unit = _stated(cell) or (nan, "")
+            value, cell_unit = stated_age(cell) or (nan, "")
             if cell_unit:
                 used.add(cell_unit)
             else:
@@ -120,6 +123,21 @@ def _read_column(sheet: Sheet, title: str, unit: str | None) -> tuple[Ages, list
     if unit and used and unit not in used:
         raise UsageError(f"--age-unit {unit} contradicts column '{title}', whose values name their unit. Leave it out.")
     return Ages(years, [title], " and ".join(sorted(used)), assumed), unreadable
+
+
+def years_in(sheet: Sheet, titles: Sequence[str], unit: str | None) -> list[float]:
+    """Each row's first age among those columns, or NaN."""
+    columns = [_read_column(sheet, title, unit)[0].years for title in titles if title in sheet]
+    rows = range(row_count(sheet))
+    return [next((years[row] for years in columns if not isnan(years[row])), nan) for row in rows]
+
+
+def is_impossible_age(years: float) -> bool:
+    return years < _YOUNGEST or years > _OLDEST
+
+
+def is_same_age(first: float, second: float) -> bool:
+    return isclose(first, second, abs_tol=_SAME_WITHIN_YEARS) or (isnan(first) and isnan(second))
 
 
 def _known(ages: Ages) -> int:
@@ -178,7 +196,7 @@ def find_ages(
             f"Not ages, so taken as missing, in {len(unreadable)} of the cells of '{ages.columns[0]}': {examples}."
         )
     known = [value for value in ages.years if not isnan(value)]
-    if max(known) > OLDEST_AGE or min(known) < -1:
+    if any(map(is_impossible_age, known)):
         warnings.append(
             f"Ages run from {min(known):g} to {max(known):g} years, which cannot be. "
             "Set --age-unit months, weeks or days, or blank the codes for unknown ages."
@@ -195,7 +213,7 @@ def _why_no_ages(sheet: Sheet, read: list[tuple[Ages, list[str]]], *, is_asked_f
     timed = [
         title
         for title, cells in sheet.items()
-        if any(map(_stated, cells)) and all(is_missing(cell) or _stated(cell) for cell in cells)
+        if any(map(stated_age, cells)) and all(is_missing(cell) or stated_age(cell) for cell in cells)
     ]
     if timed:
         reason += f" If '{timed[0]}' ({sheet[timed[0]][0]}) is the age, give --age-column '{timed[0]}'."

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from math import isnan, nan
 from pathlib import Path
 from typing import Any, get_args
@@ -22,6 +22,8 @@ from solar_cli.science.clocks.catalogue import Clock, Predicts, Terms, Transform
 Warn = Callable[[str], None]
 
 ALL = "all"
+TRAINING_COLUMN = "training_check"
+_MARK = re.compile(r"h([0-9a-f]{10})")  # the letter keeps a spreadsheet from taking one for a number
 _COEFFICIENT_TITLES = ("coefficients?(training)?|coefs?|coeff|weights?", "estimate|effect(size)?|beta|s[01]")
 """The sure ones, and the vague."""
 _RIVAL_TITLE = re.compile(".*(coef|weight).*")  # it may be the coefficient, or its standard error
@@ -50,6 +52,7 @@ def own_clock_name(path: Path) -> str:
 
 def read_own_clock(path: Path, warn: Warn) -> Clock:
     sheet, remarks = _read(path, warn)
+    training = _training(sheet.pop(TRAINING_COLUMN, []))
     names = _take_names(path, sheet)
     usual_title = find_column(list(sheet), *_USUAL_BETA_TITLES)
     usual = _betas(path, names, sheet.pop(usual_title), may_be_blank=True) if usual_title else [nan] * len(names)
@@ -62,7 +65,22 @@ def read_own_clock(path: Path, warn: Warn) -> Clock:
     if not intercepts:
         warn(f"{path.name} has no row called intercept, so the intercept is 0.")
     name = own_clock_name(path)
-    return Clock(name=name, title=name, intercept=sum(intercepts), own_terms=terms, **_statements(path, remarks))
+    return Clock(
+        name=name, title=name, intercept=sum(intercepts), own_terms=terms, **training, **_statements(path, remarks)
+    )
+
+
+def training_cells(cpgs: Sequence[str], marks: Iterable[str], n_rows: int) -> list[str]:
+    """The marked CpGs and the marks, dealt over the rows in an order that tells nothing and does not matter."""
+    words = ["/".join(cpgs), *(f"h{mark}" for mark in sorted(set(marks) - {""}))]
+    return ["/".join(words[row::n_rows]) for row in range(n_rows)]
+
+
+def _training(cells: list[str]) -> dict[str, Any]:
+    words = [word for cell in cells for word in cell.split("/")]
+    marks = frozenset(found[1] for word in words if (found := _MARK.fullmatch(word)))
+    cpgs = tuple(filter(is_probe, words))
+    return {"marked_cpgs": cpgs, "training_marks": marks} if cpgs else {}
 
 
 def read_gold_standard(path: Path, needed: list[str], warn: Warn) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """Clocks from a data frame of betas."""
 
-import re
 import warnings
 from collections.abc import Sequence
 from os import PathLike
@@ -12,18 +11,18 @@ import pandas as pd
 
 from solar_cli.arrays import Floats, Ints
 from solar_cli.errors import SolarError, listing
-from solar_cli.formats.ages import OLDEST_AGE
+from solar_cli.formats.ages import is_impossible_age
 from solar_cli.formats.probes import are_probes, is_probe, plain_name_list
 from solar_cli.science.clocks.lookup import Lookup
 from solar_cli.science.clocks.residuals import age_residuals
 from solar_cli.science.clocks.scoring import People, read_clock
 from solar_cli.science.samples.sex import is_female, stated_sex
-from solar_cli.stages.clocks.facts import ClockFacts, coverage_warnings, notices
+from solar_cli.stages.clocks.facts import ClockFacts, Remedies, coverage_warnings, notices
 from solar_cli.stages.clocks.result import part_of_an_array
 from solar_cli.stages.clocks.settings import ClockSettings, MissingCpgs, chosen_clocks, rules_for
 
 _SLACK = 0.1  # normalised betas may overshoot a little
-_COMMAND_LINE_ADVICE = re.compile(r" (Add both with|clock_coverage\.csv).*")
+_REMEDIES = Remedies(limit="min_coverage", filling='missing_cpgs="reference"', people="Give ages and sex.", thin="")
 
 
 def score_clocks(
@@ -67,9 +66,9 @@ def score_clocks(
             columns[f"{clock.name}_residual"] = unknown if residuals is None else residuals
 
     computed = [name for name, one in facts.items() if one.computed]
-    remarks += coverage_warnings(facts, min_coverage, fills_absent=rules.fill_absent)
+    remarks += coverage_warnings(facts, min_coverage, _REMEDIES, fills_absent=rules.fill_absent)
     for text in [*remarks, *part_of_an_array(computed, source.n_cpgs)]:
-        warnings.warn(_in_python_terms(text), stacklevel=2)
+        warnings.warn(text, stacklevel=2)
     table = pd.DataFrame(columns, source.samples)
     table.attrs = {
         "units": {clock.name: clock.unit for clock in chosen},
@@ -79,19 +78,14 @@ def score_clocks(
     return table
 
 
-def _in_python_terms(text: str) -> str:
-    text = text.replace("--missing-cpgs reference", 'missing_cpgs="reference"')
-    return _COMMAND_LINE_ADVICE.sub("", text.replace("--min-coverage", "min_coverage"))
-
-
 def _people(samples: pd.Index, ages: Any, sex: Any) -> People:
     given = _by_sample(samples, ages, "ages")
     try:
         years = given.astype("Float64").to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise SolarError(f"ages must be numbers, in years ({error}).") from None
-    if (np.abs(years) > OLDEST_AGE).any():
-        raise SolarError(f"ages has {np.nanmax(np.abs(years)):g}, which is no age in years. Convert them to years.")
+    if impossible := [age for age in years if is_impossible_age(age)]:
+        raise SolarError(f"ages has {impossible[0]:g}, which is no age in years. Give years, and NaN for unknown.")
     labels = ["" if pd.isna(one) else str(one).strip() for one in _by_sample(samples, sex, "sex")]
     stated = stated_sex("sex", labels)
     if unclear := sorted(set(stated) - {"F", "M", ""}):

@@ -81,14 +81,14 @@ class StudyTables:
         for title in data.sheet:
             cells = data.cells_of(title)
             is_number = (is_numeric(cells) and is_measurement(title, cells)) or not any(cells)
-            columns[title] = data.numbers(title) if is_number else [cell or None for cell in cells]
+            columns[title] = list(map(number, cells)) if is_number else [cell or None for cell in cells]
         return pd.DataFrame(columns, pd.Index(data.store.samples, name="sample_id"))
 
     def clocks(self) -> pd.DataFrame:
         return self._by_sample(layout.CLOCKS, "solar clocks")
 
     def cells(self) -> pd.DataFrame:
-        return self._by_sample(layout.CELLS, "solar clocks --cells blood")
+        return self._by_sample(layout.CELLS, "solar cells")
 
     def betas(self, cpgs: str | Iterable[str]) -> pd.DataFrame:
         """Samples × the given CpGs. One that the study lacks is a column of NaN, with a warning."""

@@ -8,14 +8,36 @@ from typing import Any, TypeVar, get_origin
 
 from pydantic import TypeAdapter, ValidationError
 
-from solar_cli.errors import UsageError, listing, suggestion
+from solar_cli import resources
+from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.formats import limits
 from solar_cli.formats.text import TextFile
-from solar_cli.settings import Settings, split_list
+from solar_cli.settings import WHOLE_ITEMS, Settings, split_list
 from solar_cli.stages import STAGES
 
 Kind = TypeVar("Kind", bound=Settings)
+_CONFIGS = Path("configs")
 _TABLES = {entry.name: entry.tables for entry in STAGES if entry.tables != "none"}
+
+
+def shipped_configs() -> dict[str, Path]:
+    """A wheel has them among its resources, and a clone beside the package."""
+    folders = (resources.FOLDER / "configs", resources.FOLDER.parents[1] / "configs")
+    folder = next(filter(Path.is_dir, folders), folders[0])
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_config(given: Path) -> Path:
+    """The user's own file; or else the shipped one, as gusto, gusto.toml or configs/gusto.toml."""
+    if given.exists() and not given.is_dir():
+        return given
+    name, shipped = given.name.removesuffix(".toml"), shipped_configs()
+    if name in shipped and given.parent in (Path(), _CONFIGS):
+        return shipped[name]
+    raise SolarError(
+        f"The config {given} does not exist.{suggestion(name, shipped)} Give a TOML file, or one that comes with "
+        f"solar: {listing(shipped, 12)}."
+    )
 
 
 def read_toml(path: Path, keys: Sequence[str]) -> dict[str, Any]:
@@ -43,7 +65,7 @@ def build(kind: type[Kind], table: Any, where: str, folder: Path, overrides: Map
     values = {}
     for key, value in (own | typed).items():
         if get_origin(types[key]) is tuple and not isinstance(value, list | tuple):
-            value = split_list(value) if isinstance(value, str) and key != "files" else [value]
+            value = split_list(value) if isinstance(value, str) and key not in WHOLE_ITEMS else [value]
         if isinstance(value, bool) and types[key] is not bool:
             raise UsageError(f"{where}: {key} cannot be {str(value).lower()}.")
         values[key] = _placed(kind, key, value, Path.cwd() if key in typed else folder)
@@ -82,8 +104,10 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 class ConfigFile:
     def __init__(self, path: Path, assignments: Sequence[str] = (), base_url: str | None = None) -> None:
-        self._path = path
-        self._content = read_toml(path, ("study", *_TABLES))
+        self._path = find_config(path)
+        # A shipped config means the user's files, as it would if they had a copy of its folder.
+        self._folder = path.parent if self._path == path else _CONFIGS
+        self._content = read_toml(self._path, ("study", *_TABLES))
         self._overrides = parse_assignments(assignments)
         if base_url:
             self._overrides.setdefault("import" if "import" in self._content else "fetch", {})["base_url"] = base_url
@@ -93,7 +117,7 @@ class ConfigFile:
         folder = self._content.get("study")
         if folder is not None and not isinstance(folder, str):
             raise UsageError(f'study in {self._path} must be a folder, as in study = "my-study".')
-        return None if folder is None else self._path.parent / Path(folder).expanduser()
+        return None if folder is None else self._folder / Path(folder).expanduser()
 
     def tables(self, name: str, kind: type[Kind], *, always: bool = False, needs: str | None = None) -> list[Kind]:
         if not (always or name in self._content or name in self._overrides):
@@ -101,7 +125,7 @@ class ConfigFile:
         tables = self._content.get(name, {})
         tables = tables if isinstance(tables, list) and _TABLES[name] == "many" else [tables]
         where = f"[{name}] of {self._path}"
-        found = [build(kind, table, where, self._path.parent, self._overrides.get(name)) for table in tables]
+        found = [build(kind, table, where, self._folder, self._overrides.get(name)) for table in tables]
         if needs and not all(getattr(settings, needs) for settings in found):
             raise UsageError(f'Every [[{name}]] of {self._path} needs an {needs}, as in {needs} = "smoking".')
         return found

@@ -28,8 +28,10 @@ samples = "simulated_samples.csv"
 annotation = "simulated_annotation.csv"
 simulated = true
 
+[cells]
+reference = "blood"
+
 [clocks]
-cells = "blood"
 age_model = "groups"
 
 [[associate]]
@@ -122,6 +124,8 @@ def run_demo(study: Study, seed: int) -> Result:
     if study.has(layout.STORE) and not Store(study.path(layout.STORE)).simulated:
         raise UsageError(f"{study.root} holds real data, which the demo would replace. Give --study another folder.")
     with study.writing(create=True):
-        with begin_stage(study, "demo", f"solar demo --seed {seed}", {"seed": seed}, create=True) as stage:
+        with begin_stage(
+            study, "demo", f"solar demo --seed {seed}", {"seed": seed}, create=True, is_routine=True
+        ) as stage:
             study.feedback.show(stage.commit(_write_files(stage, seed)))
         return run_pipeline(study, ConfigFile(study.path(_CONFIG_FILE)))

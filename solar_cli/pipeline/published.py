@@ -76,7 +76,7 @@ def _papers_fit(study: Study, clock: str) -> str | None:
         settings = record.settings_as(FitSettings)
         # Both solvers seek the same maximiser.
         parameters = replace(settings.parameters(), solver="exact", iterations=500, stop_window=250, seed=0)
-        is_whole = not (settings.adjust or settings.exclude)
+        is_whole = not (settings.adjust or settings.exclude or settings.where)
         is_papers = reserved_clock(settings.outcome) == clock and is_whole and parameters == Parameters()
         if is_papers and _has_papers_clocks(study) and _current(study, name, "fit"):
             return name

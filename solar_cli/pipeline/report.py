@@ -53,7 +53,7 @@ def gather(study: Study) -> Page:
 
 
 def write_report(study: Study) -> ReportResult:
-    with begin_stage(study, "report", "solar report", NoSettings()) as stage:
+    with begin_stage(study, "report", "solar report", NoSettings(), is_routine=True) as stage:
         states, page = all_states(study), gather(study)
         stage.uses(layout.SAMPLES)
         charts, published = page.stamped_charts(), beside_the_paper(page)

@@ -18,7 +18,12 @@ from solar_cli.study.staleness import is_current
 
 
 def run_command(
-    config: Annotated[Path, Argument(help="A TOML file, such as configs/gusto.toml.", show_default=False)],
+    config: Annotated[
+        Path,
+        Argument(
+            help="A TOML file, or one that comes with solar: gusto, recommended or own-files.", show_default=False
+        ),
+    ],
     set_: Annotated[
         list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Override the config, as in fit.rank=3.")
     ] = None,

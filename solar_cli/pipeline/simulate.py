@@ -19,7 +19,8 @@ from solar_cli.errors import SolarError, UsageError, counted, listing, suggestio
 from solar_cli.feedback import Feedback
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.formats.limits import size_text
-from solar_cli.pipeline.config import build, read_toml
+from solar_cli.parallel import blas_threads_for
+from solar_cli.pipeline.config import build, find_config, read_toml
 from solar_cli.science.engine.cluster import computing_on
 from solar_cli.science.engine.memory import available_memory
 from solar_cli.science.methods.parameters import Solver
@@ -100,7 +101,7 @@ class SimulationResult(Result):
 
 def simulate_command(
     config: Annotated[
-        Path | None, Argument(help="A grid, such as configs/simulation.toml.", show_default=False)
+        Path | None, Argument(help="A grid: a TOML file, or simulation or simulation-ultra.", show_default=False)
     ] = None,
     n: Annotated[int | None, Option("--n", help="Samples; goes with --p. Default: 500.")] = None,
     p: Annotated[int | None, Option("--p", help="CpGs. Default: 1000.")] = None,
@@ -139,7 +140,7 @@ def simulate_command(
         "ranks": rank,
         "signals": None if snr_x is None else [(snr_x, snr_w)],
     }
-    grid = read_toml(config, [item.name for item in fields(SimulationSettings)]) if config else {}
+    grid = read_toml(find_config(config), [item.name for item in fields(SimulationSettings)]) if config else {}
     given = {key: value for key, value in flags.items() if value is not None}
     settings = build(SimulationSettings, grid, str(config or "The grid"), Path(), given)
     root = study or default_study()
@@ -198,7 +199,12 @@ def simulate(
         if results:
             feedback.note(f"Resuming: {len(results):,} of {counted(len(jobs), 'replication')} are done.")
         total = sum(job.cell.p for job in waiting)
-        with computing_on(scheduler, feedback.note) as compute, feedback.progress("Simulating", total) as advance:
+        threads = blas_threads_for(max(n for n, _ in settings.sizes))
+        with (
+            threads,
+            computing_on(scheduler, feedback.note) as compute,
+            feedback.progress("Simulating", total) as advance,
+        ):
             work = partial(run_replication, threads=1) if scheduler else partial(run_replication, advance=advance)
             for job, rows in compute.jobs(work, waiting):
                 with replacing(_saved_at(folder, job)) as path:

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache, partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from solar_cli import __version__
 from solar_cli.report.parts import Page, Section
 from solar_cli.science.clocks.catalogue import CLOCKS
-from solar_cli.speech import naming_study
+from solar_cli.speech import with_ready_commands
 from solar_cli.study.states import State
 
 _REFERENCES = {
@@ -41,7 +42,7 @@ _REFERENCES = {
     "Zhou et al. 2017": "Nucleic Acids Research 45:e22",
 }
 _REFERENCES |= {clock.citation: f"doi:{clock.doi}" for clock in CLOCKS.values() if clock.citation not in _REFERENCES}
-_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "gseapy": "GSEApy"}
+_LIBRARIES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "statsmodels": "statsmodels", "gseapy": "GSEApy"}
 
 
 @dataclass(frozen=True)
@@ -84,9 +85,8 @@ def render_page(page: Page, images: Mapping[str, bytes], published: Sequence[Seq
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["around_commands"] = lambda text: re.split(
-        "`(solar [^`]*)`", naming_study(text, page.study.root)
-    )
+    ready = partial(with_ready_commands, root=page.study.root, earlier=cache(page.study.commands))
+    environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", ready(text))
     script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
     sections = page.ordered_sections()
     shared = [section for section in sections if section.is_of_whole_study]

@@ -7,13 +7,14 @@ from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any
 
 from solar_cli.errors import SolarError, listing
+from solar_cli.formats.ages import is_impossible_age, years_in
 from solar_cli.report import style
 from solar_cli.speech import Question
 from solar_cli.study import layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
-from solar_cli.study.sample_data import SampleData
+from solar_cli.study.sample_data import AGES, SampleData
 from solar_cli.study.states import State
 from solar_cli.study.store import Store
 
@@ -138,10 +139,11 @@ class Page:
 
     @cached_property
     def ages(self) -> "pd.Series":
-        """In years, by sample."""
+        """In years, by sample. The report leaves it to the analyses to refuse an age that cannot be."""
         import pandas as pd
 
-        return pd.Series(SampleData(self.study, self.store).ages(), self.store.samples)
+        years = years_in({"sample_id": self.store.samples} | SampleData(self.study, self.store).sheet, [AGES], None)
+        return pd.Series(years, self.store.samples).mask(list(map(is_impossible_age, years)))
 
     @cached_property
     def places(self) -> "Places | None":

@@ -73,7 +73,7 @@ STAGES = (
 
 # What people come to ask, and the one answer to each. The help, the hints and the report all follow this order.
 
-PAPER = Question("repeat the paper", "solar run configs/gusto.toml")
+PAPER = Question("repeat the paper", "solar run gusto")
 STRUCTURE = Question("see what dominates the array", "solar fit --outcome NAME")
 CPGS = Question("find CpGs to publish", "solar ewas --outcome NAME")
 EXPOSURE = Question("test an exposure", "solar associate --exposure COLUMN")

@@ -125,7 +125,7 @@ def compare(study: Study, settings: CompareSettings) -> ComparisonResult:
         names = settings.fits or tuple(FITS.records(study))[-2:]
         if len(names) < 2:
             raise SolarError(
-                f"The study has one fit, '{latest}'. Run `solar fit` with another outcome or --name first."
+                f"The study has one fit, '{latest}'. Make a second one first, with another outcome or --name."
             )
         if names[0] == names[1]:
             raise UsageError("Name two different fits.")

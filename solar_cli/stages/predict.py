@@ -11,7 +11,6 @@ from typer import Argument, Option
 from solar_cli.arrays import Floats
 from solar_cli.cli.options import FitOption, StudyOption, opened, run_stage, settings_from
 from solar_cli.errors import SolarError, UsageError, counted, listing
-from solar_cli.fields import find_column
 from solar_cli.phrases import percent, shrinkage_warning
 from solar_cli.science.checks.validation import partial_correlation
 from solar_cli.science.methods.prediction import Coverage, project_samples
@@ -172,7 +171,6 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
             "needed. Fit again on the CpGs that both studies have (--exclude FILE), or lower --min-coverage."
         )
     covariates, codings = _covariates(model, data), model.about.covariates
-    stage.uses(layout.STORE, *data.used)
 
     with study.feedback.progress("Scores", cpgs.found) as advance:
         scores, n_observed = project_samples(store, rows, model.means, model.projection, advance)
@@ -196,6 +194,8 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
 
     unknown = {one.name: one.n_outside(coding) for one, coding in zip(covariates, codings, strict=True)}
     n_training_samples = len(set(model.samples) & set(store.samples))
+    correlation = None if n_training_samples else _agreement(model, data, covariates, predicted)
+    stage.uses(layout.STORE, *data.used)
     earlier_models = stage.previous.sources if stage.previous else {}
     return PredictionResult(
         simulated=store.simulated or model.about.simulated,
@@ -212,7 +212,7 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
         thin_samples=[store.samples[row] for row in np.flatnonzero(is_thin)],
         unknown_covariates={name: count for name, count in unknown.items() if count},
         n_training_samples=n_training_samples,
-        correlation=None if n_training_samples else _agreement(model, data, covariates, predicted),
+        correlation=correlation,
         replaced_models=[source for source in earlier_models if source not in stage.record.sources],
     )
 
@@ -232,7 +232,7 @@ def _covariates(model: SavedModel, data: SampleData) -> list[Covariate]:
 def _agreement(model: SavedModel, data: SampleData, covariates: list[Covariate], predicted: Floats) -> float | None:
     about = model.about
     if about.levels:
-        title = find_column(list(data.sheet), about.outcome)
+        title = data.find(about.outcome)
         observed = as_zero_and_one(labels_of(data, title), *about.levels) if title else None
     else:
         try:

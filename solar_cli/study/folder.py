@@ -8,12 +8,13 @@ from pathlib import Path, PurePosixPath
 from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.feedback import Feedback
 from solar_cli.formats.sheets import Sheet, read_own_table
-from solar_cli.science.samples.columns import subject_column
 from solar_cli.study import layout, transaction
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import LOCK, FolderLock
-from solar_cli.study.provenance import Past, Record, read_record, record_file
+from solar_cli.study.provenance import Past, Record, read_record, record_file, split_reference
+from solar_cli.study.searches import add_earlier_searches, found_by
 
+_FIRST_FORMAT_WITH_SEARCHES = 4
 _WOULD_BE_OVERWRITTEN = (
     *(layout.SAMPLES, layout.SAMPLE_QUALITY, layout.POOR_PROBES, layout.ANNOTATION),
     *(layout.CLOCKS, layout.CELLS, layout.REPORT),
@@ -98,13 +99,20 @@ class Study:
         if not self.has(layout.STORE):
             raise SolarError(f"No data in {self.root}. Run `solar fetch` or `solar import` first, or give --study.")
 
+    def _read(self, path: Path) -> Record:
+        record = read_record(path)
+        if record.format_version < _FIRST_FORMAT_WITH_SEARCHES:
+            add_earlier_searches(record)
+            self.past(record).upgrade(record)
+        return record
+
     def record(self, key: str) -> Record | None:
         path = self.path(record_file(key))
-        return read_record(path) if path.exists() else None
+        return self._read(path) if path.exists() else None
 
     def records(self, folder: str = ".") -> list[Record]:
         """The records of one folder's stages, oldest first."""
-        found = map(read_record, (self.path(folder) / layout.PROVENANCE).glob("[!.]*.json"))
+        found = map(self._read, (self.path(folder) / layout.PROVENANCE).glob("[!.]*.json"))
         return sorted(found, key=lambda record: record.finished)
 
     def all_records(self) -> Iterator[Record]:
@@ -112,9 +120,17 @@ class Study:
         for depth in ("", "*/", "*/*/"):
             for path in sorted(self.root.glob(f"{depth}{layout.PROVENANCE}/[!.]*.json")):
                 with suppress(SolarError):  # users keep their own files here too
-                    record = read_record(path)
+                    record = self._read(path)
                     if path == self.path(record_file(record.key)):
                         yield record
+
+    def holds(self, record: Record) -> bool:
+        """Not if its user has deleted all that it wrote."""
+        return any(self.has(name) for name in record.outputs if layout.PROVENANCE not in PurePosixPath(name).parts)
+
+    def commands(self) -> list[str]:
+        """Those that made the results."""
+        return [record.command for record in self.all_records() if self.holds(record) or "/" not in record.key]
 
     def past(self, record: Record) -> Past:
         return self._past_of(record.key) or Past()
@@ -124,17 +140,22 @@ class Study:
         return next((one for one in self.records(str(PurePosixPath(name).parent)) if name in one.outputs), None)
 
     def fingerprint(self, reference: str) -> str | None:
-        """Of a file, or of ``table.csv#column`` in any order of the rows. ``None`` for what is not there."""
-        name, _, column = reference.partition("#")
+        """``None`` for what is not there. A reference is one of these:
+
+        a file; ``table.csv#column``, in any order of the rows; ``samples.csv?search``, for the columns that a search
+        finds; or ``record.json#finding``, for one thing that an earlier stage found.
+        """
+        name, mark, part = split_reference(reference)
         whole = self.fingerprints.of(self.path(name))
-        if whole is None or not column:
+        if whole is None or not mark:
             return whole
+        if name.endswith(".json"):
+            return str(self._read(self.path(name)).findings.get(part))
         table = self.table(name)
-        if reference == layout.SUBJECT_COLUMN:
-            return subject_column(table)
-        if column not in table:
-            return None
-        return digest(json.dumps(sorted(zip(table["sample_id"], table[column], strict=True))))
+        ids = table.pop("sample_id")
+        if mark == "?":
+            return ", ".join(found_by(part, table)) or None
+        return digest(json.dumps(sorted(zip(ids, table[part], strict=True)))) if part in table else None
 
     def is_edited(self, name: str) -> bool:
         """Whether a file is known to have changed since a stage wrote it."""

@@ -4,7 +4,7 @@ from pathlib import PurePosixPath
 
 from solar_cli.errors import SolarError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 MARKER = "study.json"
 RAW = "raw"
@@ -24,8 +24,6 @@ FIGURES = "figures"
 PROVENANCE = "provenance"
 BACKUPS = "backups"
 CACHE = "cache"
-SUBJECT_COLUMN = f"{SAMPLES}#of repeated subjects"
-"""As an input, it stands for which column looks like one, if any."""
 READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS)
 
 # In the folder of a fit or an EWAS.

@@ -27,7 +27,7 @@ def refuse_if_too_large(n_samples: int, footprint: Footprint, leanest: str) -> N
     if needed <= available:
         return
     most = footprint.most_samples(available)
-    fewer = f", or use at most {most:,} samples (blank the outcome of the others)" if most >= FEWEST_SAMPLES else ""
+    fewer = f", or use at most {most:,} samples (choose them with --where)" if most >= FEWEST_SAMPLES else ""
     raise SolarError(
         f"{counted(n_samples, 'sample')} need about {size_text(needed)} of memory for this, and "
         f"{size_text(available)} are free. Use a machine with more{fewer}. {leanest}"

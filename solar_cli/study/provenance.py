@@ -16,7 +16,7 @@ from solar_cli.study import layout
 
 Kind = TypeVar("Kind")
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "h5py", "pyarrow", "gseapy", "matplotlib", "dask")
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "h5py", "pyarrow", "gseapy", "matplotlib", "dask")
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Record:
     """What to type to make this stage's results again."""
     settings: dict[str, Any]
     inputs: dict[str, str | None] = field(default_factory=dict)
-    """Fingerprints of study files; ``table.csv#column`` stands for one column."""
+    """Fingerprints of all that decided the numbers, by reference: see ``Study.fingerprint``."""
     sources: dict[str, str | None] = field(default_factory=dict)
     """Fingerprints of the user's files, by absolute path."""
     remedies: dict[str, str] = field(default_factory=dict)
@@ -64,8 +64,9 @@ class Past:
     To mark older results, append a correction. Never remove or reorder: a record counts how many it has had.
     """
 
-    def __init__(self, *corrections: Correction) -> None:
-        self.corrections = corrections
+    def __init__(self, *corrections: Correction, upgrade: Callable[[Record], None] = lambda _: None) -> None:
+        """``upgrade`` gives a record from before format 4 what today's have, as it is read."""
+        self.corrections, self.upgrade = corrections, upgrade
 
     def missed_by(self, record: Record) -> Correction | None:
         return next((one for one in self.corrections[record.revision :] if one.affects(record)), None)
@@ -75,6 +76,11 @@ def record_file(key: str) -> str:
     """A fit's records live in the fit's folder, so that deleting the folder leaves nothing behind."""
     path = PurePosixPath(key)
     return str(path.parent / layout.PROVENANCE / f"{path.name}.json")
+
+
+def split_reference(reference: str) -> tuple[str, str, str]:
+    """The file, the mark after it if there is one, and the part that follows."""
+    return reference.partition(next((letter for letter in reference if letter in "#?"), "#"))
 
 
 def read_record(path: Path) -> Record:

@@ -1,33 +1,37 @@
 """A study's samples in the store's order, and the covariates that a user can name: columns, and what is derived."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.fields import find_column, is_missing, number
-from solar_cli.formats.ages import AgeSource
-from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
+from solar_cli.fields import is_missing, number
+from solar_cli.formats.ages import AgeSource, is_impossible_age, is_same_age, years_in
+from solar_cli.formats.sample_names import sentrix_id
 from solar_cli.formats.sheets import Sheet
 from solar_cli.phrases import ADD_ANNOTATION
-from solar_cli.science.samples.columns import is_measurement, subject_column
+from solar_cli.science.samples.columns import is_measurement
 from solar_cli.science.samples.covariates import Covariate
-from solar_cli.science.samples.sex import SEX_TITLES, completed_sex, infer_sex, is_female, stated_sex
+from solar_cli.science.samples.sex import completed_sex, infer_sex, is_female, stated_sex
 from solar_cli.settings import NO_GROUP
-from solar_cli.study import layout
+from solar_cli.study import layout, searches
 from solar_cli.study.annotation import sex_chromosomes
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import as_typed, record_file
 from solar_cli.study.staleness import require
 from solar_cli.study.store import Store
 
+AGES = "age_years"
 _MOST_X_PROBES, _MOST_Y_PROBES = 1500, 375
-_SENTRIX_TITLES = {"slide": SLIDE_TITLES, "position": POSITION_TITLES}
+_BARCODE_PARTS = {"slide": searches.SLIDE, "position": searches.POSITION}
 _LARGEST_NUMBER = 1e100  # its square must not overflow
 
 
@@ -41,7 +45,7 @@ def read_aligned(study: Study, name: str, samples: Sequence[str]) -> Sheet:
     if absent := [sample for sample in samples if sample not in row_of]:
         raise SolarError(
             f"{study.path(name)} has no row for {listing(absent)}. Put the rows back; "
-            "to leave samples out, import again with a sheet that lacks them."
+            "to leave samples out, use --where, or import again with a sheet that lacks them."
         )
     return {title: [cells[row_of[sample]] for sample in samples] for title, cells in sheet.items()}
 
@@ -54,7 +58,28 @@ class SampleData:
         """The files and columns that were read, for provenance."""
         self._computed: dict[str, Sheet] = {}
         sheet = read_aligned(study, layout.SAMPLES, store.samples) if study.has(layout.SAMPLES) else {}
-        self.sheet = {title: cells for title, cells in sheet.items() if only is None or title in only}
+        self.whole_sheet = {title: cells for title, cells in sheet.items() if only is None or title in only}
+        self.sheet = self.whole_sheet
+        self.is_chosen = np.ones(store.n_samples, bool)
+
+    def keep_to(self, is_chosen: Bools) -> None:
+        """From now on nothing is known of the other samples, so no analysis can take them in or learn from them."""
+        self.is_chosen = is_chosen
+        self.sheet = {title: self._of_chosen(cells) for title, cells in self.sheet.items()}
+
+    def _of_chosen(self, cells: Sequence[str]) -> list[str]:
+        return [cell if is_chosen else "" for cell, is_chosen in zip(cells, self.is_chosen, strict=True)]
+
+    def _only_chosen(self, cells: Sequence[str]) -> list[str]:
+        return list(compress(cells, self.is_chosen))
+
+    def search(self, search: str, *, is_input: bool = True) -> list[str]:
+        self.used += [searches.reference_to(search)] if is_input else []
+        return searches.found_by(search, {title: self._only_chosen(cells) for title, cells in self.sheet.items()})
+
+    def find(self, name: str) -> str | None:
+        """The title of the column that a user means."""
+        return next(iter(self.search(searches.named(name))), None)
 
     def cells_of(self, title: str) -> list[str]:
         """Missing ones are empty. "None" stays, being as often a level, as in a column of treatments."""
@@ -71,13 +96,49 @@ class SampleData:
                     f"Column '{title}' is not numeric: sample {sample} has '{cell}'.{hint} "
                     f"Correct it in {self.study.path(layout.SAMPLES)}, or leave the cell empty."
                 )
+        if title == AGES or (self.age_source and title in self.age_source.columns):
+            self._check_ages(title, values)
         return np.array(values, float)
 
+    def _check_ages(self, title: str, values: list[Any]) -> None:
+        source = self.age_source
+        years = values if title == AGES or source is None else years_in(self.sheet, [title], source.given_unit)
+        for sample, cell, age in zip(self.store.samples, self.sheet[title], years, strict=True):
+            if is_impossible_age(age):
+                raise SolarError(
+                    f"Sample {sample} has {cell} in column '{title}', and nobody is {age:g} years old. If that is a "
+                    f"typo or a code for unknown, correct or empty the cell in {self.study.path(layout.SAMPLES)}. "
+                    "If the ages are not in years, run `solar import --age-unit months` (or weeks, or days)."
+                )
+        if title == AGES and source:
+            self._refuse_edits_left_behind(source, years)
+
+    def _refuse_edits_left_behind(self, source: AgeSource, years: list[float]) -> None:
+        """The import works age_years out from another column. An edit of that one alone would change nothing."""
+        titles = [title for title in source.columns if title in self.sheet and title != AGES]
+        twin = layout.as_written(layout.SAMPLES)
+        if not (titles and self.study.has(twin)):
+            return
+        self.used += [f"{layout.SAMPLES}#{title}" for title in titles]
+        written = read_aligned(self.study, twin, self.store.samples)
+        stated, stated_before = (years_in(sheet, titles, source.given_unit) for sheet in (self.sheet, written))
+        years_before = years_in(written, [AGES], None)
+        for row in np.flatnonzero(self.is_chosen):
+            sample = self.store.samples[row]
+            is_edited = sample in source.edited or not is_same_age(stated[row], stated_before[row])
+            if is_edited and is_same_age(years[row], years_before[row]) and not is_same_age(stated[row], years[row]):
+                raise SolarError(
+                    f"You edited '{titles[0]}' of sample {sample}, but the analyses read {AGES}, which still has the "
+                    f"old age. Run `solar import --age-column {shlex.quote(titles[0])}` to work {AGES} out again, "
+                    f"or edit it too in {self.study.path(layout.SAMPLES)}."
+                )
+
+    def has_ages(self) -> bool:
+        self.used.append(f"{layout.SAMPLES}#{AGES}")
+        return any(self.sheet.get(AGES, ()))
+
     def ages(self) -> Floats:
-        if "age_years" not in self.sheet:
-            self.used.append(f"{layout.SAMPLES}#age_years")
-            return np.full(self.store.n_samples, np.nan)
-        return self.numbers("age_years")
+        return self.numbers(AGES) if self.has_ages() else np.full(self.store.n_samples, np.nan)
 
     def column(self, title: str, kind: str = "") -> Covariate:
         cells = self.cells_of(title)
@@ -95,10 +156,14 @@ class SampleData:
                 warning = f"{name} has been saved by another program, and its values are used as they are."
                 self.study.feedback.warn(warning)
             self._computed[name] = read_aligned(self.study, name, self.store.samples)
-        return self._computed[name]
+        return {title: self._of_chosen(cells) for title, cells in self._computed[name].items()}
+
+    def expect_fractions(self, by_type: dict[str, list[float]]) -> None:
+        """Cell fractions that are about to be saved."""
+        self._computed[layout.CELLS] = {title: list(map(repr, own)) for title, own in by_type.items()}
 
     def cell_fractions(self) -> list[Covariate]:
-        table = self.computed_table(layout.CELLS, "solar clocks --cells blood")
+        table = self.computed_table(layout.CELLS, "solar cells")
         self.used.append(layout.CELLS)
         return [
             Covariate(title, np.array(list(map(number, cells)), float), is_cell_fraction=True)
@@ -123,16 +188,16 @@ class SampleData:
 
     @property
     def sex_title(self) -> str | None:
-        return find_column([title for title, cells in self.sheet.items() if any(cells)], *SEX_TITLES)
+        return next(iter(self.search(searches.SEX, is_input=False)), None)
 
     def stated_sex(self) -> list[str]:
-        title = self.sex_title
-        return stated_sex(title, self.cells_of(title)) if title else [""] * self.store.n_samples
+        titles = self.search(searches.SEX)
+        return stated_sex(titles[0], self.cells_of(titles[0])) if titles else [""] * self.store.n_samples
 
     def sex(self) -> Covariate | None:
         sexes = self.stated_sex()
-        if not all(sexes) and self.inferred_sex:
-            sexes = completed_sex(sexes, self.inferred_sex)
+        if not all(self._only_chosen(sexes)) and self.inferred_sex:
+            sexes = self._of_chosen(completed_sex(sexes, self.inferred_sex))
         return Covariate.from_labels("sex", sexes) if any(sexes) else None
 
     def is_female(self) -> Floats:
@@ -140,18 +205,21 @@ class SampleData:
         return is_female(stated, None if set(stated) <= {"F", "M"} else self.inferred_sex)
 
     def _sentrix_part(self, part: str) -> tuple[Covariate, str | None] | None:
-        """slide or position, and the sheet's column if it is one."""
-        for title, cells in [(None, self.store.samples), *self.sheet.items()]:
-            ids = list(map(sentrix_id, cells)) if any(map(sentrix_id, cells[:20])) else []
-            if 2 * sum(map(bool, ids)) > len(cells):
-                self.used += [f"{layout.SAMPLES}#{title}"] if title else []
-                place = list(_SENTRIX_TITLES).index(part)
-                return Covariate.from_labels(part, [one.split("_")[place] if one else "" for one in ids]), None
-        title = find_column(list(self.sheet), *_SENTRIX_TITLES[part])
-        return (Covariate.from_labels(part, self.cells_of(title)), title) if title else None
+        """slide or position, and the sheet's column if that holds nothing more."""
+        cells = self._of_chosen(self.store.samples)
+        if not searches.are_barcodes(self._only_chosen(cells)):
+            if not (titles := self.search(_BARCODE_PARTS[part])):
+                return None
+            cells = self.cells_of(titles[0])
+            if not searches.are_barcodes(self._only_chosen(cells)):
+                return Covariate.from_labels(part, cells), titles[0]
+        place = list(_BARCODE_PARTS).index(part)
+        return Covariate.from_labels(
+            part, [one.split("_")[place] if one else "" for one in map(sentrix_id, cells)]
+        ), None
 
-    def subject_column(self) -> str | None:
-        return subject_column(self.sheet)
+    def subject_column(self, *, is_input: bool = False) -> str | None:
+        return next(iter(self.search(searches.SUBJECTS, is_input=is_input)), None)
 
     def groups(self, column: str | None, *, is_input: bool = True) -> Covariate | None:
         n_used = len(self.used)
@@ -161,9 +229,7 @@ class SampleData:
         return groups
 
     def detected_subjects(self) -> Covariate | None:
-        """A result that looked for them is stale when such a column appears."""
-        self.used.append(layout.SUBJECT_COLUMN)
-        return self.groups(self.subject_column())
+        return self.groups(self.subject_column(is_input=True))
 
     def subjects(self, group: str | None) -> Covariate | None:
         """What --group names; without it, a column that looks like repeated subjects."""
@@ -185,24 +251,24 @@ class SampleData:
         found = re.fullmatch(r"(.+):(numeric|categorical|spline)", text)
         name, kind = (found[1], found[2]) if found else (text, "")
         word = name.casefold()
-        title = find_column(list(self.sheet), name)
         if word == "sex" and not kind:
             return [self._required_sex(flag)]
-        if word == "age" and any(self.sheet.get("age_years", ())):
-            title = "age_years"
-        if word == "cells" and (title is None or (self.study.has(layout.CELLS) and not kind)):
-            return self.cell_fractions()
+        title = AGES if word == "age" and self.has_ages() else self.find(name)
+        if word == "cells":
+            self.used.append(layout.CELLS)
+            if title is None or (not kind and (self.study.has(layout.CELLS) or layout.CELLS in self._computed)):
+                return self.cell_fractions()
         if title:
             return [self.column(title, kind)]
         if kind == "spline":
             raise UsageError(
                 f"{flag} {text}: a spline needs a numeric sample column, and there is none called '{name}'."
             )
-        if word in _SENTRIX_TITLES and (derived := self._sentrix_part(word)):
+        if word in _BARCODE_PARTS and (derived := self._sentrix_part(word)):
             return [derived[0]]
         if word.startswith("cell_") and (same := [one for one in self.cell_fractions() if one.name.casefold() == word]):
             return same
-        valid = dict.fromkeys([*self.sheet, "sex", "cells", *filter(self._sentrix_part, _SENTRIX_TITLES)])
+        valid = dict.fromkeys([*self.sheet, "sex", "cells", *filter(self._sentrix_part, _BARCODE_PARTS)])
         raise UsageError(f"{flag}: no column '{name}'.{suggestion(name, valid)} Choose from: {listing(valid, 40)}.")
 
     def _required_sex(self, flag: str) -> Covariate:
@@ -223,9 +289,9 @@ class SampleData:
 
     def every_covariate(self) -> tuple[list[Covariate], str | None]:
         """All that is known of the samples, each thing once; and why that lacks the cell fractions, if it does."""
-        covered = {self.sex_title, *(self.age_source.columns if self.age_source else ())} - {"age_years"}
+        covered = {self.sex_title, *(self.age_source.columns if self.age_source else ())} - {AGES}
         found = list(filter(None, [self.sex()]))
-        for covariate, title in filter(None, map(self._sentrix_part, _SENTRIX_TITLES)):
+        for covariate, title in filter(None, map(self._sentrix_part, _BARCODE_PARTS)):
             found.append(covariate)
             covered |= {title, covariate.name}
         found += [self._any_column(title) for title in self.sheet if title not in covered]

@@ -2,12 +2,16 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
 
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
 from solar_cli.study.states import Need, State, state_of
+
+_LONGEST_NAME = 80
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ class Shelf:
         return f"{self.folder}/{name}.csv"
 
     def records(self, study: Study) -> dict[str, Record]:
-        """By name, oldest first."""
+        """By name, oldest first. To delete a result is to delete its folder, or its table."""
         if not self.has_folders:
-            return {record.key.partition("/")[2]: record for record in study.records(self.folder)}
+            return {one.key.partition("/")[2]: one for one in study.records(self.folder) if study.holds(one)}
         found = {}
         for name in sorted(path.name for path in study.path(self.folder).glob("*/") if path.is_dir()):
             record = study.record(self.key(name))
@@ -41,7 +45,7 @@ class Shelf:
             elif record:
                 study.feedback.warn(
                     f"{self.folder}/{name} is a renamed or copied {self.noun}, and is ignored. "
-                    f"Make it with `solar {self.verb}` and the name that you want."
+                    "To have it under that name, make it again with --name."
                 )
         return dict(sorted(found.items(), key=lambda pair: pair[1].finished))
 
@@ -59,6 +63,22 @@ class Shelf:
             )
         return name, records[name]
 
+    def refuse_anothers_name(self, study: Study, name: str, settings: Any, field: str, subject: str) -> None:
+        """Titles such as "CD4+ (%)" and "CD4+ (#)" give the same name.
+
+        ``field`` holds, in settings and in findings, what a result is about. ``subject`` is what it names this time.
+        """
+        earlier = study.record(self.key(name))
+        if settings.name is not None or earlier is None or not study.holds(earlier):
+            return
+        if earlier.findings[field] != subject and earlier.settings[field] != getattr(settings, field):
+            names = (f"{name[: _LONGEST_NAME - 5]}-{number}" for number in count(2))
+            free = next(one for one in names if study.record(self.key(one)) is None)
+            raise UsageError(
+                f"The results for '{earlier.findings[field]}' are already called {name}. Give these another --name, "
+                f"as in `{replace(settings, name=free).command(self.verb)}`."
+            )
+
     def states(self, study: Study, label: str | None = None) -> list[State]:
         return [state_of(study, self.key(name), f"{label or self.verb} ({name})") for name in self.records(study)]
 
@@ -73,7 +93,7 @@ class Shelf:
 
 def folder_name(text: str) -> str:
     """A user's text as one harmless path component."""
-    return re.sub(r"[^\w.+-]+", "_", text).strip("._-")[:80] or "fit"
+    return re.sub(r"[^\w.+-]+", "_", text).strip("._-")[:_LONGEST_NAME] or "fit"
 
 
 def result_name(given: str | None, subject: str) -> str:

@@ -2,19 +2,22 @@
 
 import filecmp
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
+from solar_cli.errors import SolarError
 from solar_cli.formats.csv_text import write_rows
+from solar_cli.parallel import blas_threads_for
 from solar_cli.speech import Result
 from solar_cli.study import layout
 from solar_cli.study.atomic import write_json
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record, as_plain, loaded_libraries, record_file
+from solar_cli.study.store import Store
 from solar_cli.study.transaction import Transaction, refuse_protected
 
 Found = TypeVar("Found", bound=Result)
@@ -27,12 +30,13 @@ def _is_for_people(name: str) -> bool:
 
 
 class Stage:
-    def __init__(self, study: Study, transaction: Transaction, record: Record) -> None:
+    def __init__(self, study: Study, transaction: Transaction, record: Record, *, is_routine: bool) -> None:
         self.study = study
         self.record = record
         self.previous = study.record(record.key)
         self.scratch = transaction.scratch
         self._transaction = transaction
+        self._is_routine = is_routine
         self._staged: set[str] = set()
         self._edits_are_safe: set[str] = set()
         record.revision = len(study.past(record).corrections)
@@ -57,6 +61,9 @@ class Stage:
         """Twice: once for people, who may sort or edit it, and once for later stages."""
         write_rows(self.output(name), header, rows)
         shutil.copyfile(self.output(name), self.output(layout.as_written(name)))
+
+    def write_columns(self, name: str, columns: Mapping[str, Iterable[object]]) -> None:
+        self.write_table(name, columns, zip(*columns.values(), strict=True))
 
     def write_summary(self, name: str, result: Result, only_if_set: Iterable[str] = ()) -> None:
         """The result as JSON, for scripts."""
@@ -122,12 +129,22 @@ class Stage:
         write_json(self._transaction.path(record_file(record.key)), as_plain(record))
         if self.study.format_version() != layout.FORMAT_VERSION:  # from now on it may hold what older releases misread
             write_json(self._transaction.path(layout.MARKER), {"format_version": layout.FORMAT_VERSION})
+        replaced = self.previous if self.previous and self.study.holds(self.previous) else None
         self._transaction.commit()
+        if replaced and not self._is_routine:
+            self.study.feedback.note(_replacement_in_words(replaced, record))
         for name, copy in backups.items():
             self.study.feedback.warn(
                 f"{name} is written anew. The version that you had is kept as {self.study.path(copy)}."
             )
         return result
+
+
+def _replacement_in_words(earlier: Record, record: Record) -> str:
+    if earlier.command == record.command:
+        return "Replaced the earlier result of this command."
+    keeping = " To keep both, give one of them a --name." if "name" in record.settings else ""
+    return f"Replaced an earlier result, which was made with: {earlier.command}.{keeping}"
 
 
 def refuse_if_protected(study: Study, *keys: str) -> None:
@@ -137,12 +154,21 @@ def refuse_if_protected(study: Study, *keys: str) -> None:
         refuse_protected(map(study.path, [str(PurePosixPath(key).parent), *(record.outputs if record else ())]))
 
 
+def _n_samples(study: Study) -> int:
+    """0 if there is no store that can be read, which is for the stage to find out and say."""
+    with suppress(SolarError):
+        return Store(study.path(layout.STORE)).n_samples
+    return 0
+
+
 @contextmanager
-def begin_stage(study: Study, key: str, command: str, settings: Any, *, create: bool = False) -> Iterator[Stage]:
-    """Nothing enters the study unless the stage commits."""
-    with study.writing(create=create):
+def begin_stage(
+    study: Study, key: str, command: str, settings: Any, *, create: bool = False, is_routine: bool = False
+) -> Iterator[Stage]:
+    """Nothing enters the study unless the stage commits. It says when it replaces a result, unless that is routine."""
+    with study.writing(create=create), blas_threads_for(_n_samples(study)):
         transaction = Transaction(study.root)
         try:
-            yield Stage(study, transaction, Record(key, command, as_plain(settings)))
+            yield Stage(study, transaction, Record(key, command, as_plain(settings)), is_routine=is_routine)
         finally:
             transaction.discard()

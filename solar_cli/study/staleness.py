@@ -7,7 +7,7 @@ from solar_cli.errors import SolarError
 from solar_cli.settings import Settings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.provenance import Record, as_plain
+from solar_cli.study.provenance import Record, as_plain, split_reference
 from solar_cli.study.store import Store
 
 
@@ -30,10 +30,6 @@ def staleness(study: Study, record: Record) -> Stale | None:
     return _stale(study, record, f"{missing} is missing") if missing else None
 
 
-def _file_of(reference: str) -> str:
-    return reference.partition("#")[0]
-
-
 def _stale(study: Study, record: Record, reason: str) -> Stale:
     needed_files = (source for source in record.sources if source in record.command)
     if gone := next((source for source in needed_files if not Path(source).exists()), None):
@@ -46,7 +42,7 @@ def _stale(study: Study, record: Record, reason: str) -> Stale:
 
 def _earliest_change(study: Study, record: Record, *, with_sources: bool) -> Stale | None:
     """Among a stage's inputs, and theirs."""
-    files = dict.fromkeys(map(_file_of, record.inputs))
+    files = dict.fromkeys(split_reference(reference)[0] for reference in record.inputs)
     producers = {found.key: found for found in map(study.producer, files) if found and found.key != record.key}
     for producer in producers.values():
         if upstream := _earliest_change(study, producer, with_sources=with_sources):
@@ -55,9 +51,17 @@ def _earliest_change(study: Study, record: Record, *, with_sources: bool) -> Sta
         return _stale(study, record, f"solar has since corrected {correction.what}")
     for reference, fingerprint in record.inputs.items():
         if study.fingerprint(reference) != fingerprint:
-            name, _, column = reference.partition("#")
-            return _stale(study, record, f"column {column} of {name} has changed" if column else f"{name} has changed")
+            return _stale(study, record, _change_in_words(reference))
     return _changed_source(study, record) if with_sources else None
+
+
+def _change_in_words(reference: str) -> str:
+    name, mark, part = split_reference(reference)
+    if mark == "?":
+        return f"{name} has gained or lost a column for {part}"
+    if mark and name.endswith(".json"):
+        return f"the {part.replace('_', ' ')} of {PurePosixPath(name).stem} has changed"
+    return f"column {part} of {name} has changed" if mark else f"{name} has changed"
 
 
 def _changed_source(study: Study, record: Record) -> Stale | None:

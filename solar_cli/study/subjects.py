@@ -24,7 +24,7 @@ def with_subjects(cohort: Cohort, design: Design, subjects: Covariate | None) ->
 def ignored_subjects(data: SampleData, cohort: Cohort) -> str | None:
     """A column of repeated subjects for which the model does not allow."""
     in_the_model = {cohort.outcome.name, *(one.name for one in cohort.covariates)}
-    for column in subject_columns(data.sheet):
+    for column in subject_columns(data.sheet) + subject_columns(data.whole_sheet):
         subjects = data.groups(column, is_input=False)
         if column not in in_the_model and subjects and cohort.splits(subjects):
             return column

@@ -53,7 +53,7 @@ def test_the_five_commands(solar, server, series, fetch, tmp_path, layout):
 
 
 @pytest.mark.parametrize("config", ["gusto", "recommended"])
-def test_shipped_configs(solar, server, series, config):
+def test_shipped_configs(solar, server, series, config, no_drawing):
     series.serve(server, table=True)
     path = Path(__file__).parents[2] / f"configs/{config}.toml"
     result = solar(

@@ -12,6 +12,7 @@ STAGES = (
     "clocks --clocks horvath",
     "associate --exposure plate --by-age",
     "ewas --outcome horvath --adjust age:spline --exclude masked",
+    "ewas --outcome score --where sex=F --where age>25",
     "ewas --outcome sex --group none --scale m",
     "enrich --ewas sex --plain --ontology cc",
     "fit --outcome score --method sparse --adjust sex --score-size 20",

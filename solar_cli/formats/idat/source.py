@@ -55,6 +55,7 @@ class IdatSource(BetaSource):
     def __init__(self, pairs: dict[str, tuple[Path, Path]], design: Design, reading: Reading) -> None:
         self.samples = list(pairs)
         self.files = [file for pair in pairs.values() for file in pair]
+        self.has_controls = bool(design.controls)
         self._pairs, self._design, self._settings = pairs, design, reading.settings
         self._is_raw = reading.settings.normalization == "raw"
         self.description = "IDATs, raw" if self._is_raw else "IDATs, with noob background and dye correction"

@@ -50,6 +50,7 @@ class BetaSource:
     """Columns that come with the values, a row for each of ``samples``."""
     is_from_signals = False
     has_detection = False
+    has_controls = True
     ignored: Sequence[str] = ()
     """Titles of columns that are not samples."""
     unnamed_start: str | None = None

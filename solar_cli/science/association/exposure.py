@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
+from statsmodels.regression.linear_model import OLS
 
 from solar_cli.arrays import Floats, Ints
 from solar_cli.science.association.design import Design
@@ -33,11 +34,10 @@ class Effect:
 
 def effect_on(values: Floats, design: Design, groups: Ints | None) -> Effect:
     """``design`` has the exposure as its outcome."""
-    rest = values - design.basis @ (design.basis.T @ values)
     if groups is None:
-        slope = design.direction @ rest
-        variance = np.sum((rest - slope * design.direction) ** 2) / design.freedom
-        return Effect(float(slope / design.length), float(np.sqrt(variance) / design.length), design.freedom)
+        fitted = OLS(values, np.column_stack([design.direction, design.basis])).fit()
+        return Effect(float(fitted.params[0] / design.length), float(fitted.bse[0] / design.length), design.freedom)
+    rest = values - design.basis @ (design.basis.T @ values)
     source = ArraySource(rest[:, None])
     block = next(read_blocks(source, View.whole(source)))
     found = Estimates.from_table(MixedModel(design, groups, is_precise=True)(block)[0].astype(float))

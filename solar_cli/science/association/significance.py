@@ -44,7 +44,7 @@ def two_sided(statistics: Floats, freedom: Floats) -> Floats:
 
 
 def false_discovery_rates(p_values: Floats) -> Floats:
-    """Benjamini and Hochberg's. SciPy has them too, in a module that takes longer to load than an array to test."""
+    """Benjamini and Hochberg's. statsmodels has them too, but takes longer to load than an array to test."""
     order = np.argsort(p_values)[::-1]
     rates = np.empty(len(p_values))
     rates[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))

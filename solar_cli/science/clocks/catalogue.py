@@ -43,6 +43,9 @@ class Clock:
     """What its authors do with the betas: see ``scoring``."""
     own_terms: Terms | None = None
     """Of a user's clock."""
+    marked_cpgs: tuple[str, ...] = ()
+    training_marks: frozenset[str] = frozenset()
+    """Of a score that solar made: see ``sample_marks``."""
 
     def terms(self) -> Terms:
         return _bundled_terms(self.name) if self.own_terms is None else self.own_terms

@@ -16,13 +16,15 @@ def age_residuals(dnam_ages: Floats, ages: Floats, covariates: Floats | None = N
     known = np.isfinite(design).all(axis=1) & np.isfinite(dnam_ages)
     if known.sum() < FEWEST_AGES:
         return None
+    from scipy.linalg import orth  # these two are slow to load, and most commands need only the rest of this file
+    from statsmodels.regression.linear_model import OLS
+
     # Full rank, whatever the covariates repeat: one-hot levels and cell fractions each add up to the intercept.
-    left, singular, _ = np.linalg.svd(design[known], full_matrices=False)
-    basis = left[:, singular > 1e-10 * singular[0]]
+    basis = orth(design[known], rcond=1e-10)
     if basis.shape[1] >= known.sum():
         return None
     residuals = np.full(len(ages), np.nan)
-    residuals[known] = dnam_ages[known] - basis @ (basis.T @ dnam_ages[known])
+    residuals[known] = OLS(dnam_ages[known], basis).fit().resid
     return residuals
 
 

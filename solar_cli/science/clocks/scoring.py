@@ -15,9 +15,11 @@ from solar_cli.errors import SolarError
 from solar_cli.science.clocks.catalogue import Clock, background_means
 from solar_cli.science.clocks.coverage import LEAST_COVERAGE, Coverage
 from solar_cli.science.clocks.lookup import Lookup
+from solar_cli.science.samples.identity import sample_marks
 
 CALIBRATED_CLOCK = "horvath"
 _ADULT = 20
+_FEWEST_MEANS, _ROUNDING_OF_MEANS = 3, 2e-6
 _DAYS_OF_A_WEEK = 7
 
 
@@ -36,6 +38,7 @@ class Rules:
     def cpgs_for(self, clocks: Iterable[Clock]) -> Iterator[str]:
         for clock in clocks:
             yield from clock.terms()
+            yield from clock.marked_cpgs
             yield from self.background(clock) or ()
 
 
@@ -54,6 +57,7 @@ class Reading:
     values: Floats | None = None
     """``None`` when too few CpGs are there. NaN for a sample that lacks something else that the clock needs."""
     thin_samples: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    training_samples: Bools = field(default_factory=lambda: np.zeros(0, bool))
     shift: float = 0.0
     """What dropping the absent CpGs did to the mean, against giving them their usual betas."""
     n_without_usual: int = 0
@@ -107,9 +111,20 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
         coverage=coverage,
         values=values,
         thin_samples=thin,
+        training_samples=_training_samples(clock, lookup, betas, usual),
         shift=float(shifts.mean()) if len(shifts) else 0.0,
         n_without_usual=int((~present & ~can_be_filled).sum()),
     )
+
+
+def _training_samples(clock: Clock, lookup: Lookup, betas: Floats, usual: Floats) -> Bools:
+    if clock.training_marks:
+        return np.array([mark in clock.training_marks for mark in sample_marks(lookup.betas(clock.marked_cpgs))])
+    # A score file without marks still has its training means, and only the same samples give those again.
+    is_compared = ~np.isnan(usual) & ~np.isnan(betas).all(axis=1)
+    differences = np.abs(np.nanmean(betas[is_compared], axis=1) - usual[is_compared])
+    are_the_same = len(differences) >= _FEWEST_MEANS and differences.max() < _ROUNDING_OF_MEANS
+    return np.full(betas.shape[1], clock.own_terms is not None and are_the_same)
 
 
 def _intercepts(clock: Clock, people: People) -> Floats | float:

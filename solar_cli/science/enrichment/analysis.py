@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
-from scipy.stats import false_discovery_control
+from statsmodels.stats.multitest import fdrcorrection
 
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError
@@ -142,7 +142,7 @@ def _corrected(
 
 
 def _fdr(p_values: Floats) -> Floats:
-    return np.asarray(false_discovery_control(np.clip(p_values, 0, 1)))
+    return np.asarray(fdrcorrection(np.clip(p_values, 0, 1))[1])
 
 
 def _names_in_rows(matrix: sparse.csr_array, names: list[str]) -> list[str]:

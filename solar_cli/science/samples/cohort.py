@@ -61,11 +61,6 @@ class Cohort:
         levels = np.unique(values)
         return min(len(np.unique(groups[values == level])) for level in levels) if len(levels) == 2 else None
 
-    def left_out(self, outcome: Outcome) -> tuple[int, int]:
-        """How many samples lack the outcome, and how many others a covariate. ``outcome`` has all samples."""
-        with_outcome = int(np.isfinite(outcome.values).sum())
-        return len(outcome.values) - with_outcome, with_outcome - len(self.rows)
-
     def adjusted_outcome(self) -> Floats:
         """What the intercept and the covariates leave."""
         return SampleMap(self.design()).apply(self.outcome.values)

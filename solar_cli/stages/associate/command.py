@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from solar_cli.cli.options import Adjust, Reference, StudyOption, SubjectOption, run_stage, settings_from
+from solar_cli.cli.options import Adjust, Reference, StudyOption, SubjectOption, Where, run_stage, settings_from
 from solar_cli.stages.associate.settings import AssociateSettings
 
 
@@ -14,6 +14,7 @@ def associate_command(
         list[str] | None, Option(metavar="A,B", help="Which clocks to test. Default: all that the study has.")
     ] = None,
     adjust: Adjust = None,
+    where: Where = None,
     reference: Reference = None,
     group: SubjectOption = None,
     by_age: Annotated[bool, Option("--by-age", help="Also test whether the effect changes with age.")] = False,

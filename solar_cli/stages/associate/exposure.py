@@ -9,7 +9,7 @@ from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.science.samples.covariates import Covariate
 from solar_cli.science.samples.sex import stated_sex
 from solar_cli.science.samples.two_levels import usual_reference
-from solar_cli.study.sample_data import SampleData
+from solar_cli.study.sample_data import AGES, SampleData
 
 _MOST_LEVELS = 12
 
@@ -21,6 +21,10 @@ class Exposure:
     """The number itself, or 0 and 1 for each level but the reference."""
     reference: str | None = None
     reference_is_arbitrary: bool = False
+
+    @property
+    def is_age(self) -> bool:
+        return self.name == AGES
 
     def terms_among(self, is_used: Bools) -> list[Covariate]:
         """Without the levels that none of these samples has."""
@@ -40,8 +44,6 @@ def find_exposure(data: SampleData, text: str, reference: str | None) -> Exposur
     if len(found) > 1 or found[0].is_spline:
         raise UsageError(f"--exposure takes one column as it is, and '{text}' stands for several. Name one.")
     column = found[0]
-    if column.is_plain_age:
-        raise UsageError("Every clock is tested beyond age, so age cannot be the exposure. Name another column.")
     if column.levels is None and reference is not None:  # codes, such as 1 and 2
         column = Covariate.from_labels(column.name, ["" if np.isnan(one) else f"{one:.15g}" for one in column.values])
     if column.levels is None:

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from solar_cli.errors import counted, listing
-from solar_cli.phrases import ARBITRARY_REFERENCE, ungrouped_warning
+from solar_cli.fields import squashed
+from solar_cli.phrases import ARBITRARY_REFERENCE, training_warning, ungrouped_warning
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.science.clocks.catalogue import title_of
 from solar_cli.speech import Line, Result, Table
 from solar_cli.stages import EXPOSURE
+from solar_cli.stages.clocks.result import AGE_MODEL
 from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.states import State
+from solar_cli.study.where import Choice
 
 ASSOCIATIONS = Shelf("associations", "associate", "association", EXPOSURE.command, has_folders=False)
 
@@ -86,6 +90,9 @@ class AssociationResult(Result):
     thin_samples: list[str] = field(default_factory=list)
     clocks_own_covariates: tuple[str, ...] = ()
     """What the residuals of clocks.csv are adjusted for, and this is not."""
+    choice: Choice | None = None
+    trained_on: dict[str, int] = field(default_factory=dict)
+    """By score, how many of the tested samples it has learned from."""
 
     @property
     def has_levels(self) -> bool:
@@ -117,11 +124,13 @@ class AssociationResult(Result):
         beyond = ", ".join(self.adjustments)
         fewest, most = self.sizes
         samples = counted(most, "sample") if fewest == most else f"{fewest:,} to {most:,} samples"
+        samples += f" with {self.choice.words}" if self.choice else ""
         model = f", with a random intercept for each {self.subjects}" if self.subjects else ""
         return f"The effect of {what}{f' beyond {beyond}' if beyond else ''}, in {samples}{model}."
 
     def verdict(self) -> str:
         passing = sorted((row for row in self.rows if row.overall.passes), key=lambda row: row.overall.p_value)
+        circular = list(dict.fromkeys(title_of(row.clock) for row in passing if row.clock in self.trained_on))
         if not passing:
             tests = "The test does not pass" if len(self.rows) == 1 else f"None of the {len(self.rows)} tests passes"
             return f"{tests} FDR {FDR_LEVEL}. The intervals say how large an effect could have been missed."
@@ -129,7 +138,10 @@ class AssociationResult(Result):
             f"{self.label(row)} {row.overall.effect:+.3g} {row.unit} (95% CI {row.overall.interval})" for row in passing
         )
         count = f"{len(passing)} of {counted(len(self.rows), 'test')}"
-        return f"At FDR {FDR_LEVEL}, {count}: {listing(each, 3)}. That is an association, and need not be a cause."
+        meaning = "That is an association, and need not be a cause."
+        if circular:
+            meaning = f"For {listing(circular)} that is no evidence: it was trained on samples that are tested here."
+        return f"At FDR {FDR_LEVEL}, {count}: {listing(each, 3)}. {meaning}"
 
     def verdict_by_age(self) -> str:
         changing = [self.label(row) for row in self.rows if row.by_age and row.by_age.passes]
@@ -138,6 +150,8 @@ class AssociationResult(Result):
         return f"No effect changes with age at FDR {FDR_LEVEL}."
 
     def facts(self) -> Iterator[Line]:
+        if self.choice:
+            yield self.choice.sentence()
         if self.n_left_out:
             yield f"Left out {counted(self.n_left_out, 'sample')} with no exposure, age, covariate or clock."
         if self.subjects and self.subjects_are_detected:
@@ -173,6 +187,7 @@ class AssociationResult(Result):
         return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
     def warnings(self) -> Iterator[str]:
+        yield from (training_warning(title_of(name), count) for name, count in self.trained_on.items())
         for reason in dict.fromkeys(self.untested.values()):
             clocks = (title_of(name) for name, own in self.untested.items() if own == reason)
             yield f"Not tested: {listing(clocks, 8)}. {reason}"
@@ -186,11 +201,11 @@ class AssociationResult(Result):
             yield ungrouped_warning(self.ignored_subjects, "these intervals may be too narrow")
         if self.curved:
             yield (
-                f"Not linear in age here: {listing(map(title_of, self.curved))}. An exposure that changes with age "
-                "will seem to go with them. Add age:spline to --adjust."
+                f"Not linear in age here: {listing(map(title_of, self.curved))}. So an exposure that changes with age "
+                "can seem to affect these clocks when it does not. Add age:spline to --adjust."
             )
         if self.redundant_covariates:
-            yield f"The other covariates determine {listing(self.redundant_covariates)}, which so adjusts nothing."
+            yield f"The other covariates determine {listing(self.redundant_covariates)}, so it changes nothing."
         if self.lopsided_towards:
             yield (
                 f"The exposure is skewed or rare: in effect {counted(self.lopsided_towards, 'sample')} carry the "
@@ -199,7 +214,7 @@ class AssociationResult(Result):
         if self.thin_samples:
             yield (
                 f"{counted(len(self.thin_samples), 'sample')} ({listing(self.thin_samples)}) had too few values for "
-                "a clock, and lie too near the average. To leave them out, blank their exposure."
+                "a clock, and lie too near the average. To leave them out, give --where 'sample_id!=A,B'."
             )
         if self.clocks_own_covariates:
             yield (
@@ -213,3 +228,22 @@ class AssociationResult(Result):
 
 def states(study: Study) -> list[State]:
     return ASSOCIATIONS.states(study) or [ASSOCIATIONS.none_yet(EXPOSURE.command)]
+
+
+def _upgrade(record: Record) -> None:
+    """Up to format 3 the model of age stood only in words, which no release can change any more."""
+    models = {"age": "linear", "age as groups": "groups", "a natural cubic spline in age": "spline"}
+    if model := models.get(record.findings["baseline"].partition(" (")[0]):
+        record.inputs[AGE_MODEL] = model
+
+
+def _dropped_the_mothers_age(record: Record) -> bool:
+    asked_for = {squashed(term.removesuffix(":numeric")) for term in record.settings["adjust"]}
+    return bool(asked_for & {"age", "ageyears"}) and any(
+        row.is_gestational for row in record.result(AssociationResult).rows
+    )
+
+
+PAST = {
+    "associate": Past(Correction("--adjust age for gestational clocks", _dropped_the_mothers_age), upgrade=_upgrade)
+}

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from statsmodels.stats.multitest import fdrcorrection
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
@@ -15,7 +16,6 @@ from solar_cli.phrases import ADD_AGES, ADD_GESTATION, describe_covariates
 from solar_cli.science.association.design import Design
 from solar_cli.science.association.exposure import Effect, effect_on
 from solar_cli.science.association.feasibility import redundant_covariates
-from solar_cli.science.association.significance import false_discovery_rates
 from solar_cli.science.clocks.age_models import age_covariate, share_following_age
 from solar_cli.science.engine.problem import has_variation
 from solar_cli.science.engine.sample_map import SampleMap
@@ -32,15 +32,19 @@ from solar_cli.stages.clocks.result import (
     clock_name,
     clock_settings,
     saved_clocks,
+    uses_age_model,
 )
 from solar_cli.stages.plan import Plan
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.shelves import result_name
-from solar_cli.study.stage import Stage, begin_stage
+from solar_cli.study.stage import begin_stage
 from solar_cli.study.staleness import open_store, require
 from solar_cli.study.subjects import ignored_subjects, with_subjects
+from solar_cli.study.where import choose_samples
+
+_AGE_IS_NO_EXPOSURE = "A clock is tested beyond age, so age cannot be the exposure, unless the clock is gestational."
 
 
 @dataclass(frozen=True)
@@ -81,35 +85,38 @@ def associate(study: Study, settings: AssociateSettings) -> AssociationResult:
     with begin_stage(study, ASSOCIATIONS.key(name), settings.command("associate"), settings) as stage:
         data = SampleData(study, open_store(study))
         result = _associate(data, name, settings)
-        _refuse_anothers_name(stage, result)
         stage.uses(layout.STORE, *data.used)
         rows = list(map(_as_columns, result.rows))
         stage.write_table(ASSOCIATIONS.table(name), rows[0], (row.values() for row in rows))
         return stage.commit(result)
 
 
-def _refuse_anothers_name(stage: Stage, result: AssociationResult) -> None:
-    """Titles such as "BMI (z)" and "BMI z" give the same file name."""
-    earlier = stage.previous.result(AssociationResult).exposure if stage.previous else result.exposure
-    if earlier != result.exposure and stage.record.settings["name"] is None:
-        raise UsageError(f"The results for '{earlier}' are already called {result.name}. Give these another --name.")
-
-
 def _associate(data: SampleData, name: str, settings: AssociateSettings) -> AssociationResult:
     study = data.study
+    choice = choose_samples(data, settings.where)
     exposure = find_exposure(data, settings.exposure, settings.reference)
-    covariates = [one for one in data.covariates(settings.adjust, "--adjust") if not one.is_plain_age]
+    ASSOCIATIONS.refuse_anothers_name(study, name, settings, "exposure", exposure.name)
+    asked_for = data.covariates(settings.adjust, "--adjust")
+    covariates = [one for one in asked_for if not one.is_plain_age]
+    # Beside a gestational clock, age is the mother's, and a covariate like any other.
+    with_age = [one for one in asked_for if not (one.is_plain_age and one.distinct() < 2)]
     subjects = data.subjects(settings.group)
     require(study, layout.CLOCKS, "solar clocks")
     saved = saved_clocks(study)
+    chosen = _chosen_values(data, saved, settings.clocks)
+    if exposure.is_age and not set(chosen) & set(saved.gestational):
+        raise UsageError(_AGE_IS_NO_EXPOSURE)
 
     tests: list[_Test] = []
     untested = {}
-    for clock_id, values in _chosen_values(data, saved, settings.clocks).items():
+    for clock_id, values in chosen.items():
         try:
             clock = _with_baseline(data, saved, clock_id, values, needs_age=settings.by_age)
-            clock = _on_complete_samples(clock, [*exposure.terms, *covariates])
-            tests += list(_tests(clock, exposure, covariates, subjects, by_age=settings.by_age))
+            if exposure.is_age and not clock.is_gestational:
+                raise SolarError(_AGE_IS_NO_EXPOSURE)
+            own = with_age if clock.is_gestational else covariates
+            clock = _on_complete_samples(clock, [*exposure.terms, *own])
+            tests += list(_tests(clock, exposure, own, subjects, by_age=settings.by_age))
         except SolarError as error:
             untested[clock_id] = str(error)
     if not tests:
@@ -118,16 +125,17 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     fullest = max(tests, key=lambda test: test.row.n_samples)
     tested = {data.store.samples[row] for row in fullest.cohort.rows}
     thin = (sample for test in tests for sample in saved.clocks[test.clock.name].thin_samples if sample in tested)
-    clocks_own = clock_settings(study).adjust
+    is_gestational = any(test.clock.is_gestational for test in tests)
+    allowed_for = (*settings.adjust, settings.exposure, exposure.name, *([] if is_gestational else ["age"]))
     return AssociationResult(
         simulated=data.store.simulated,
         name=name,
         exposure=exposure.name,
         reference=exposure.reference,
         rows=_with_fdr([test.row for test in tests]),
-        baseline=_baseline_in_words(saved, [test.clock for test in tests]),
+        baseline=_baseline_in_words(saved, [test.clock for test in tests], with_age=len(with_age) > len(covariates)),
         covariates=describe_covariates(covariates),
-        n_left_out=data.store.n_samples - fullest.row.n_samples,
+        n_left_out=int(data.is_chosen.sum()) - fullest.row.n_samples,
         subjects=fullest.cohort.subjects.name if fullest.cohort.subjects else None,
         subjects_are_detected=settings.group is None,
         why_ungrouped=fullest.why_ungrouped,
@@ -141,8 +149,18 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         redundant_covariates=[one for one in redundant_covariates(fullest.cohort) if one != "age_years"],
         lopsided_towards=min(filter(None, (test.design.lopsided_towards() for test in tests)), default=None),
         thin_samples=list(dict.fromkeys(thin)),
-        clocks_own_covariates=tuple(one for one in clocks_own if one not in (*settings.adjust, "age", exposure.name)),
+        clocks_own_covariates=tuple(one for one in clock_settings(study).adjust if one not in allowed_for),
+        choice=choice,
+        trained_on=_trained_on(data, saved, tests),
     )
+
+
+def _trained_on(data: SampleData, saved: ClocksResult, tests: list[_Test]) -> dict[str, int]:
+    counts = {}
+    for test in tests:
+        training = set(saved.clocks[test.clock.name].training_samples)
+        counts[test.clock.name] = sum(data.store.samples[row] in training for row in test.cohort.rows)
+    return {name: count for name, count in counts.items() if count}
 
 
 def _chosen_values(data: SampleData, saved: ClocksResult, items: tuple[str, ...]) -> dict[str, Floats]:
@@ -156,7 +174,7 @@ def _chosen_values(data: SampleData, saved: ClocksResult, items: tuple[str, ...]
         else:
             raise UsageError(
                 f"Unknown clock '{item}'.{suggestion(item, saved.computed)} "
-                f"This study has {listing(saved.computed, 50) or 'none'}; `solar clocks` computes others."
+                f"This study has {listing(saved.computed, 50) or 'none'}; `solar clocks --list` shows the others."
             )
     if not names:
         raise SolarError("No clock could be computed for this study. Run `solar clocks` to see why.")
@@ -172,7 +190,7 @@ def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Flo
         return _Clock(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)], is_gestational=True)
     ages = data.ages()
     if not np.isnan(ages).all():
-        return _Clock(name, facts.unit, values, ages, [age_covariate(ages, saved.age_model)])
+        return _Clock(name, facts.unit, values, ages, [age_covariate(ages, uses_age_model(data))])
     if facts.predicts == "age" or needs_age:
         raise SolarError(f"The test needs the samples' ages. {ADD_AGES}.")
     return _Clock(name, facts.unit, values, None, [])
@@ -185,11 +203,14 @@ def _on_complete_samples(clock: _Clock, columns: list[Covariate]) -> _Clock:
     return replace(clock, values=np.where(is_complete, clock.values, np.nan), baseline=baseline)
 
 
-def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock]) -> str:
+def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock], *, with_age: bool) -> str:
     kinds = {clock.is_gestational for clock in clocks if clock.baseline}
-    words = {False: AGE_TERMS[saved.age_model], True: "gestational age"}
+    words = {
+        False: AGE_TERMS[saved.age_model],
+        True: "gestational age and the mother's age" if with_age else "gestational age",
+    }
     if len(kinds) == 2:
-        return f"{words[False]} (for gestational clocks, gestational age instead)"
+        return f"{words[False]} (for gestational clocks, {words[True]} instead)"
     return words[kinds.pop()] if kinds else ""
 
 
@@ -268,7 +289,7 @@ def _with_fdr(rows: list[Association]) -> list[Association]:
     """The effects are one family of tests, and their changes with age another."""
 
     def corrected(estimates: list[Estimate]) -> list[Estimate]:
-        rates = false_discovery_rates(np.array([one.p_value for one in estimates])).tolist()
+        rates = fdrcorrection([one.p_value for one in estimates])[1].tolist()
         return [replace(one, fdr=rate) for one, rate in zip(estimates, rates, strict=True)]
 
     overall = corrected([row.overall for row in rows])

@@ -43,6 +43,8 @@ def _methods(result: AssociationResult) -> Iterator[str]:
             f"with a random intercept for each {result.subjects}, by REML and with Satterthwaite's degrees of freedom "
             "(Kuznetsova et al. 2017)"
         )
+    if result.choice:
+        yield result.choice.method()
     yield f"We regressed each clock on {terms}, {model}."
     if result.is_by_age:
         yield "A second model added the exposure's interaction with age."

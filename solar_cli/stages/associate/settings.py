@@ -12,6 +12,7 @@ class AssociateSettings(Settings):
     clocks: tuple[str, ...] = ()
     """Without them, all that the study has."""
     adjust: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
     reference: str | None = None
     group: str | None = None
     by_age: bool = False

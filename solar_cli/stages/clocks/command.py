@@ -36,7 +36,7 @@ def clocks_command(
     adjust: Adjust = None,
     group: SubjectOption = None,
     cells: Annotated[
-        str | None, Option(metavar="blood|blood12|FILE", help="Also estimate cell fractions, from this reference.")
+        str | None, Option(metavar="blood|blood12|FILE", help="Also run solar cells, with this reference.")
     ] = None,
     study: StudyOption = None,
 ) -> None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from math import isinf
 
 import numpy as np
 
 from solar_cli.errors import counted, listing
+from solar_cli.phrases import training_warning
 from solar_cli.science.clocks.catalogue import CLOCKS, NOTICES, Clock, Predicts, title_of
 from solar_cli.science.clocks.coverage import LEAST_COVERAGE
 from solar_cli.science.clocks.scoring import Reading
@@ -17,11 +19,21 @@ _NOTABLE_SHIFT_IN_SDS = 0.25
 _NAMED_ONE_BY_ONE = 3
 _MOST_LISTED = 40
 _AGE_AND_SEX, _USUAL_BETAS = "an age and a sex (F or M)", "betas that are spread as an array's are"
-_REMEDIES = {
-    None: "--min-coverage sets the limit.",
-    _AGE_AND_SEX: "Codes such as 1 and 2 do not say who is female. Add both with `solar import --samples FILE`.",
-    _USUAL_BETAS: "Check that the values are betas of a whole array.",
-}
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """As they are on the command line. A notebook has its own."""
+
+    limit: str = "--min-coverage"
+    filling: str = "--missing-cpgs reference"
+    people: str = "Add both with `solar import --samples FILE`."
+    thin: str = " clock_coverage.csv has each share. Importing with --drop-poor leaves such samples out."
+
+    def for_lack_of(self, what: str | None) -> str:
+        if what == _AGE_AND_SEX:
+            return f"Codes such as 1 and 2 do not say who is female. {self.people}"
+        return "Check that the values are betas of a whole array." if what else f"{self.limit} sets the limit."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +66,8 @@ class ClockFacts:
     """Over the samples whose age is known."""
     share_outside_ages: float = 0.0
     """Of the samples, against the ages that it was trained on."""
+    training_samples: list[str] = field(default_factory=list)
+    """Those that a score of `solar fit` has learned from."""
 
     @classmethod
     def of(cls, clock: Clock, reading: Reading, samples: Sequence[str]) -> "ClockFacts":
@@ -76,7 +90,8 @@ class ClockFacts:
             negative=int((known < 0).sum()) if clock.predicts == "age" else 0,
             shift=reading.shift,
             n_without_usual=reading.n_without_usual,
-            thin_samples=[samples[row] for row in np.flatnonzero(reading.thin_samples).tolist()],
+            thin_samples=list(compress(samples, reading.thin_samples)),
+            training_samples=list(compress(samples, reading.training_samples)),
         )
 
     @property
@@ -120,15 +135,17 @@ def titles(names: Sequence[str] | Panel) -> str:
     return listing(map(title_of, names), _MOST_LISTED)
 
 
-def coverage_warnings(panel: Panel, least: float, *, fills_absent: bool) -> Iterator[str]:
+def coverage_warnings(panel: Panel, least: float, remedies: Remedies, *, fills_absent: bool) -> Iterator[str]:
     """With many clocks, each kind of warning comes once."""
     computed = {name: one for name, one in panel.items() if one.computed}
-    yield from _skipped({name: one for name, one in panel.items() if not one.computed}, least)
-    yield from _shifted({name: one for name, one in computed.items() if one.has_notable_shift})
-    yield from _thin({name: one for name, one in computed.items() if one.thin_samples})
+    yield from _skipped({name: one for name, one in panel.items() if not one.computed}, least, remedies)
+    yield from _shifted({name: one for name, one in computed.items() if one.has_notable_shift}, remedies)
+    yield from _thin({name: one for name, one in computed.items() if one.thin_samples}, remedies)
     for name, one in computed.items():
         if one.lacks:
             yield f"No {title_of(name)} for {counted(one.n_without_value, 'sample')}: it needs {one.lacks}."
+        if one.training_samples:
+            yield training_warning(title_of(name), len(one.training_samples))
         if one.n_without_usual and (fills_absent or not one.shift):
             yield (
                 f"{title_of(name)} has {one.counts}, and no usual beta is known for {one.n_without_usual} of the "
@@ -141,23 +158,23 @@ def coverage_warnings(panel: Panel, least: float, *, fills_absent: bool) -> Iter
         )
 
 
-def _skipped(panel: Panel, least: float) -> Iterator[str]:
+def _skipped(panel: Panel, least: float, remedies: Remedies) -> Iterator[str]:
     short = {name: one for name, one in panel.items() if not one.lacks}
     in_one = short if len(short) > _NAMED_ONE_BY_ONE else {}
     for name, one in panel.items():
         if name not in in_one:
-            remedy = _REMEDIES[one.lacks]
+            remedy = remedies.for_lack_of(one.lacks)
             yield f"{title_of(name)} is skipped: {one.why_skipped(least)}. {remedy}"
     if in_one:
         yield (
             f"{len(in_one)} clocks are skipped, as the data have under {least:.0%} of the CpGs that they need: "
-            f"{listing(map(title_of, in_one))}. --min-coverage sets the limit."
+            f"{listing(map(title_of, in_one))}. {remedies.for_lack_of(None)}"
         )
 
 
-def _shifted(panel: Panel) -> Iterator[str]:
+def _shifted(panel: Panel, remedies: Remedies) -> Iterator[str]:
     comfort = "on average" if any(one.is_light for one in panel.values()) else "which residuals hardly feel"
-    remedy = f"{comfort}. For the values themselves, use --missing-cpgs reference."
+    remedy = f"{comfort}. For the values themselves, use {remedies.filling}."
     if len(panel) > _NAMED_ONE_BY_ONE:
         each = (f"{title_of(name)} by {one.shift:+.{one.digits}f} {one.unit}" for name, one in panel.items())
         yield f"Dropping absent CpGs moves {listing(each, _MOST_LISTED)}, {remedy}"
@@ -169,12 +186,12 @@ def _shifted(panel: Panel) -> Iterator[str]:
         )
 
 
-def _thin(panel: Panel) -> Iterator[str]:
+def _thin(panel: Panel, remedies: Remedies) -> Iterator[str]:
     if samples := list(dict.fromkeys(sample for one in panel.values() for sample in one.thin_samples)):
         yield (
             f"Too few values in {counted(len(samples), 'sample')} ({listing(samples)}) for "
             f"{listing(map(title_of, panel))}. The gaps took other samples' medians, which pulls the result towards "
-            "the average. clock_coverage.csv has each share. Importing with --drop-poor leaves such samples out."
+            f"the average.{remedies.thin}"
         )
 
 

@@ -19,15 +19,18 @@ from solar_cli.science.clocks.residuals import FEWEST_AGES
 from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK
 from solar_cli.speech import Line, Note, Result, Table, other_ways
 from solar_cli.stages import CPGS, EXPOSURE, PREDICTOR
-from solar_cli.stages.clocks.facts import ClockFacts, age_range, coverage_warnings, notices, titles
+from solar_cli.stages.clocks.facts import ClockFacts, Remedies, age_range, coverage_warnings, notices, titles
 from solar_cli.stages.clocks.settings import ClockSettings
-from solar_cli.study import layout
+from solar_cli.study import layout, searches
 from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Correction, Past, Record, record_file
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.states import State, state_of
 
 GESTATIONAL_WEEKS = "gestational_weeks"
 """A column of clocks.csv."""
+AGE_MODEL = f"{record_file('clocks')}#age_model"
+"""As the input of a later stage."""
 
 AGE_TERMS = {"linear": "age", "groups": "age as groups", "spline": "a natural cubic spline in age"}
 # Only the two multi-tissue clocks are calibrated well enough to judge a unit.
@@ -71,7 +74,7 @@ class ClocksResult(Result):
         return next((name for name, facts in self.clocks.items() if facts.residual_sd is not None), None)
 
     def facts(self) -> Iterator[Line]:
-        if self.was_told_to_adjust_for_age:
+        if self.was_told_to_adjust_for_age and not self.gestational:
             yield Note("A residual is always adjusted for age, so --adjust age adds nothing.")
         age_model = self.age_model if self._has_postnatal_clock else "linear"
         if self.covariates or age_model != "linear":
@@ -82,6 +85,8 @@ class ClocksResult(Result):
             yield (
                 f"For gestational clocks, age means a straight line in the weeks of column '{self.gestational_column}'."
             )
+            if self.was_told_to_adjust_for_age:
+                yield "Their residuals are also adjusted for age_years, which for such samples is the mother's age."
         rows = [
             (
                 name,
@@ -115,7 +120,7 @@ class ClocksResult(Result):
         yield from notices(computed)
 
     def warnings(self) -> Iterator[str]:
-        yield from coverage_warnings(self.clocks, self.min_coverage, fills_absent=self.fills_absent)
+        yield from coverage_warnings(self.clocks, self.min_coverage, Remedies(), fills_absent=self.fills_absent)
         yield from part_of_an_array(list(self.computed), self.n_cpgs)
         if self.no_longer_computed:
             yield (
@@ -193,8 +198,16 @@ class ReliabilityResult(Result):
 
 
 def states(study: Study) -> list[State]:
-    repeats = state_of(study, "reliability")
+    repeats = reliability_state(study)
     return [state_of(study, "clocks", need="to begin with"), *([repeats] if repeats.record else [])]
+
+
+def reliability_state(study: Study) -> State:
+    """It is made again by the clocks' command, whatever its own record has."""
+    state = state_of(study, "reliability")
+    if state.record and state.stale and state.stale.command == state.record.command:
+        return replace(state, stale=replace(state.stale, command=clock_settings(study).command("clocks")))
+    return state
 
 
 def saved_clocks(study: Study) -> ClocksResult:
@@ -226,7 +239,7 @@ def cpgs_of_clock(study: Study, name: str) -> list[str]:
 
 def clock_column(data: SampleData, name: str, column: str) -> Floats:
     """``column`` is one of clocks.csv that goes with the clock ``name``."""
-    command = "solar clocks" if name in ClockSettings.clocks else f"solar clocks --clocks {name}"
+    command = _command_for(data.study, name)
     table = data.computed_table(layout.CLOCKS, command)
     if name not in table:
         raise SolarError(_why_no_clock(data.study, name))
@@ -246,6 +259,34 @@ def _why_no_clock(study: Study, name: str) -> str:
             f"{title_of(name)} was skipped: {facts.why_skipped(saved.min_coverage)}. "
             "Choose another clock, or a numeric sample column such as age_years."
         )
+    return f"{title_of(name)} has not been computed. Run `{_command_for(study, name)}` first."
+
+
+def _command_for(study: Study, name: str) -> str:
+    """What computes this clock, and keeps the study's others and their options."""
     settings = clock_settings(study)
-    command = replace(settings, clocks=(*settings.clocks, name)).command("clocks")
-    return f"{title_of(name)} has not been computed. Run `{command}` first."
+    is_among_them = name in settings.clocks or name in saved_clocks(study).clocks
+    return replace(settings, clocks=settings.clocks if is_among_them else (*settings.clocks, name)).command("clocks")
+
+
+def uses_age_model(data: SampleData) -> str:
+    """The study's, for a stage that allows for age as the residuals do."""
+    data.used.append(AGE_MODEL)
+    return saved_clocks(data.study).age_model
+
+
+def _upgrade(record: Record) -> None:
+    record.settings["cells"] = None  # as a remedy, --cells would undo a later `solar cells`
+    record.command = record.settings_as(ClockSettings).command("clocks")
+    result = record.result(ClocksResult)
+    record.findings["age_model"] = result.age_model
+    if result.gestational and result.gestational_column is None:
+        record.inputs[searches.reference_to(searches.GESTATION)] = None
+
+
+def _dropped_the_mothers_age(record: Record) -> bool:
+    result = record.result(ClocksResult)
+    return bool(result.was_told_to_adjust_for_age and result.gestational and result.gestational_column)
+
+
+PAST = {"clocks": Past(Correction("--adjust age for gestational clocks", _dropped_the_mothers_age), upgrade=_upgrade)}

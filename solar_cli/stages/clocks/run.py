@@ -3,13 +3,11 @@
 from dataclasses import astuple, dataclass, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.fields import find_column
 from solar_cli.formats.clock_files import is_clock_file
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.phrases import ADD_AGES, describe_covariates
@@ -29,17 +27,22 @@ from solar_cli.science.samples.covariates import design_matrix
 from solar_cli.science.samples.gestation import (
     LONGEST_WEEKS,
     SHORTEST_WEEKS,
-    gestational_titles,
     in_weeks,
     stated_length,
 )
 from solar_cli.speech import Joint, Result
-from solar_cli.stages.cells import estimate_cells
+from solar_cli.stages.cells import CellsSettings, cells_job, estimate_fractions, save_fractions
 from solar_cli.stages.clocks.facts import ClockFacts
-from solar_cli.stages.clocks.result import GESTATIONAL_WEEKS, ClocksResult, ReliabilityResult, clock_column
+from solar_cli.stages.clocks.result import (
+    GESTATIONAL_WEEKS,
+    ClocksResult,
+    ReliabilityResult,
+    clock_column,
+    saved_clocks,
+)
 from solar_cli.stages.clocks.settings import ClockSettings, chosen_clocks, rules_for, with_absolute_files
 from solar_cli.stages.plan import Job, Plan
-from solar_cli.study import hdf5, layout
+from solar_cli.study import hdf5, layout, searches
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
@@ -56,15 +59,27 @@ class _Baseline:
     others: Floats
 
 
+@dataclass(frozen=True)
+class _Scored:
+    result: ClocksResult
+    columns: dict[str, Floats]
+    readings: dict[str, Reading]
+
+
 def add_jobs(plan: Plan) -> None:
     study = plan.study
     for settings in plan.config.tables("clocks", ClockSettings, always=True):
-        job = Job("clocks", "clocks", settings, partial(compute_clocks, study, settings))
+        if settings.cells:
+            if any(job.key == "cells" for job in plan.jobs):
+                raise UsageError("The config names a cell reference in [cells] and in [clocks]. Keep one.")
+            plan.jobs.append(cells_job(study, CellsSettings(reference=settings.cells)))
+        own = replace(settings, cells=None)
+        job = Job("clocks", "clocks", own, partial(compute_clocks, study, own))
         plan.jobs.append(replace(job, is_due=lambda: state_of(study, "reliability").stale is not None))
 
 
 def compute_clocks(study: Study, settings: ClockSettings) -> Result:
-    settings = replace(settings, clocks=with_absolute_files(settings.clocks))
+    reference, settings = settings.cells, replace(settings, clocks=with_absolute_files(settings.clocks), cells=None)
     clocks = chosen_clocks(settings.clocks, study.feedback.warn)
     rules = rules_for(clocks, settings, study.feedback.warn)
     if not any(clock.is_gestational for clock in clocks):
@@ -73,13 +88,22 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
         settings.refuse(("age_model",), "on gestational clocks")
     with study.writing():
         store = open_store(study)
-        refuse_if_protected(study, "clocks", "reliability")
-        SampleData(study, store).subjects(settings.group)  # a wrong name stops us before anything is written
-        cells = estimate_cells(study, store, settings.cells, settings.command("clocks")) if settings.cells else None
+        # Up to three stages commit here. Whatever can fail comes before the first.
+        refuse_if_protected(study, "clocks", "reliability", *(["cells"] if reference else []))
+        SampleData(study, store).subjects(settings.group)
+        data = SampleData(study, store)
+        fractions = estimate_fractions(store, CellsSettings(reference=reference)) if reference else None
+        if fractions:
+            data.expect_fractions(fractions.by_type)
+        scored = _score(data, clocks, rules, settings)
+
+        cells = save_fractions(study, store, fractions) if fractions else None
         with begin_stage(study, "clocks", settings.command("clocks"), settings) as stage:
-            scored = stage.commit(_score(stage, SampleData(study, store), clocks, rules, settings))
-        repeats = _check_reliability(study, store, scored, settings)
-    result: Result = scored
+            stage.uses_sources([settings.gold_standard, *map(Path, filter(is_clock_file, settings.clocks))])
+            stage.uses(layout.STORE, *data.used)
+            _write(stage, store, clocks, scored)
+            result: Result = stage.commit(scored.result)
+        repeats = _check_reliability(study, store, scored.result, settings)
     for side in filter(None, (repeats, cells)):
         result = Joint(main=result, side=side, simulated=store.simulated)
     return result
@@ -93,7 +117,7 @@ def _read(data: SampleData, ages: Floats, clocks: list[Clock], rules: Rules) -> 
     return {clock.name: read_clock(clock, lookup, people, rules) for clock in clocks}
 
 
-def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, settings: ClockSettings) -> ClocksResult:
+def _score(data: SampleData, clocks: list[Clock], rules: Rules, settings: ClockSettings) -> _Scored:
     store, ages = data.store, data.ages()
     has_age = ~np.isnan(ages)
     asked_for = data.covariates(settings.adjust, "--adjust")
@@ -109,11 +133,10 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, se
         )
     adjustments = design_matrix(covariates, store.n_samples)
     on_age = _Baseline(ages, np.hstack([age_columns(ages, settings.age_model), adjustments]))
-    on_gestation = _Baseline(weeks, adjustments)
+    # Beside a gestational clock, age is the mother's, and a covariate like any other.
+    on_gestation = _Baseline(weeks, design_matrix(asked_for, store.n_samples))
 
     readings = _read(data, ages, clocks, rules)
-    stage.uses_sources([settings.gold_standard, *map(Path, filter(is_clock_file, settings.clocks))])
-    stage.uses(layout.STORE, *data.used, *([layout.CELLS] if settings.cells else []))
     columns = {"age_years": ages} | ({GESTATIONAL_WEEKS: weeks} if gestational_column else {})
     facts = {clock.name: ClockFacts.of(clock, readings[clock.name], store.samples) for clock in clocks}
     for clock in clocks:
@@ -123,13 +146,7 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, se
             residuals = _residuals(values, baseline)
             columns |= {clock.name: values, f"{clock.name}_residual": residuals}
             facts[clock.name] = _with_ages(facts[clock.name], clock, values, residuals, baseline)
-    _write_by_sample(stage, layout.CLOCKS, store, {title: values.tolist() for title, values in columns.items()})
-    _write_coverage(stage, store, {name: one for name, one in readings.items() if facts[name].computed})
-    if own := [(one.name, cpg) for one in clocks if one.name not in CLOCKS for cpg in one.terms()]:
-        write_rows(stage.output(layout.OWN_CLOCKS), ("clock", "cpg"), own)
-
-    earlier = stage.previous.result(ClocksResult).computed if stage.previous else {}
-    return ClocksResult(
+    result = ClocksResult(
         simulated=store.simulated,
         clocks=facts,
         age_model=settings.age_model,
@@ -140,13 +157,14 @@ def _score(stage: Stage, data: SampleData, clocks: list[Clock], rules: Rules, se
         n_without_residual=int((~has_age | np.isnan(on_age.others).any(axis=1)).sum()),
         mean_age=float(ages[has_age].mean()) if has_age.any() else None,
         unit_is_assumed=bool(data.age_source and data.age_source.unit_is_assumed),
-        no_longer_computed=[name for name in earlier if name not in facts],
+        no_longer_computed=[name for name in saved_clocks(data.study).computed if name not in facts],
         min_coverage=settings.min_coverage,
         fills_absent=rules.fill_absent,
         gold_standard=settings.gold_standard.name if settings.gold_standard else None,
         gestational_column=gestational_column,
         n_cpgs=store.n_cpgs,
     )
+    return _Scored(result, columns, readings)
 
 
 def _residuals(values: Floats, baseline: _Baseline) -> Floats:
@@ -174,19 +192,23 @@ def _with_ages(facts: ClockFacts, clock: Clock, values: Floats, residuals: Float
     )
 
 
-def _write_by_sample(stage: Stage, name: str, store: Store, columns: dict[str, list[Any]]) -> None:
-    stage.write_table(name, ("sample_id", *columns), zip(store.samples, *columns.values(), strict=True))
+def _write(stage: Stage, store: Store, clocks: list[Clock], scored: _Scored) -> None:
+    values = {title: column.tolist() for title, column in scored.columns.items()}
+    stage.write_columns(layout.CLOCKS, {"sample_id": store.samples, **values})
+    _write_coverage(stage, store, {name: scored.readings[name] for name in scored.result.computed})
+    if own := [(one.name, cpg) for one in clocks if one.name not in CLOCKS for cpg in one.terms()]:
+        write_rows(stage.output(layout.OWN_CLOCKS), ("clock", "cpg"), own)
 
 
 def _write_coverage(stage: Stage, store: Store, readings: dict[str, Reading]) -> None:
     too_few = (
         ";".join(name for name, one in readings.items() if one.thin_samples[row]) for row in range(store.n_samples)
     )
-    columns = {"too_few_values_for": list(too_few)}
+    columns = {"sample_id": store.samples, "too_few_values_for": list(too_few)}
     for name, one in readings.items():
         columns[f"{name}_cpgs"] = one.coverage.count_by_sample.round(4).tolist()
         columns[f"{name}_weight"] = one.coverage.weight_by_sample.round(4).tolist()
-    _write_by_sample(stage, layout.CLOCK_COVERAGE, store, columns)
+    stage.write_columns(layout.CLOCK_COVERAGE, columns)
 
 
 def _check_reliability(
@@ -203,7 +225,9 @@ def _check_reliability(
             study.feedback.warn(f"No reliability: it takes {FEWEST_REPEATED} subjects with two residuals or more.")
     if not found and study.record("reliability") is None:
         return None
-    with begin_stage(study, "reliability", settings.command("clocks"), {"group": settings.group}) as stage:
+    with begin_stage(
+        study, "reliability", settings.command("clocks"), {"group": settings.group}, is_routine=True
+    ) as stage:
         stage.uses(*data.used)
         if found:
             header = ("clock", *(item.name for item in fields(Reliability)))
@@ -215,14 +239,14 @@ def _check_reliability(
 def gestational_weeks(data: SampleData, column: str | None) -> tuple[str | None, Floats]:
     """The column, and its values. Without ``column``, the only one whose title says so, if it can be read."""
     if column is not None:
-        title = find_column(list(data.sheet), column)
+        title = data.find(column)
         if title is None:
             raise UsageError(
                 f"--gestational-age: no column '{column}'.{suggestion(column, data.sheet)} "
                 f"Choose from: {listing(data.sheet, 40)}."
             )
         return title, _weeks(data, title)
-    titles = gestational_titles(title for title, cells in data.sheet.items() if any(cells))
+    titles = data.search(searches.GESTATION)
     if len(titles) > 1:
         data.study.feedback.warn(f"Several columns look like gestational age: {listing(titles)}.")
     elif titles:

@@ -20,7 +20,13 @@ from solar_cli.science.clocks.catalogue import CLOCKS, title_of
 from solar_cli.science.clocks.residuals import correlation
 from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK
 from solar_cli.stages.clocks.facts import ClockFacts
-from solar_cli.stages.clocks.result import AGE_TERMS, GESTATIONAL_WEEKS, ClocksResult, ReliabilityResult
+from solar_cli.stages.clocks.result import (
+    AGE_TERMS,
+    GESTATIONAL_WEEKS,
+    ClocksResult,
+    ReliabilityResult,
+    reliability_state,
+)
 from solar_cli.stages.clocks.settings import ClockSettings
 from solar_cli.study import layout
 from solar_cli.study.states import state_of
@@ -37,7 +43,7 @@ _WHAT_CLOCKS_TAKE = {
 
 
 def add_to(page: Page) -> None:
-    state, repeats = state_of(page.study, "clocks"), state_of(page.study, "reliability")
+    state, repeats = state_of(page.study, "clocks"), reliability_state(page.study)
     section = page.open("clocks", Section("clocks", "Clocks", is_of_whole_study=True))
     scored, table = state.result(ClocksResult), page.stored(state, layout.CLOCKS, "age_years")
     if scored is None:

@@ -10,6 +10,7 @@ from solar_cli.formats.clock_files import ALL, is_clock_file, read_gold_standard
 from solar_cli.science.clocks.catalogue import CLOCKS, Clock, find_clock
 from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK, Rules
 from solar_cli.settings import Settings
+from solar_cli.stages.cells import BUNDLED
 
 MissingCpgs = Literal["drop", "reference"]
 AgeModel = Literal["linear", "groups", "spline"]
@@ -35,7 +36,7 @@ class ClockSettings(Settings):
     @classmethod
     def names_a_file(cls, name: str, value: str) -> bool:
         if name == "cells":
-            return value not in ("blood", "blood12")
+            return value not in BUNDLED
         return is_clock_file(value) if name == "clocks" else super().names_a_file(name, value)
 
 

@@ -13,6 +13,7 @@ from solar_cli.cli.options import (
     SchedulerOption,
     StudyOption,
     SubjectOption,
+    Where,
     run_stage,
     settings_from,
 )
@@ -22,6 +23,7 @@ from solar_cli.stages.ewas.settings import EwasSettings, Scale
 def ewas_command(
     outcome: OutcomeOption = None,
     adjust: Adjust = None,
+    where: Where = None,
     exclude: Exclude = None,
     reference: Reference = None,
     group: SubjectOption = None,

@@ -27,6 +27,7 @@ from solar_cli.study.provenance import Record
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.staleness import require
 from solar_cli.study.states import State
+from solar_cli.study.where import Choice
 
 EWAS = Shelf("ewas", "ewas", "EWAS", "solar ewas --outcome OUTCOME")
 
@@ -106,6 +107,7 @@ class EwasResult(Result):
     """Hits that are CpGs of the outcome's own clock."""
     has_annotation: bool
     leaders: list[LeadingCpg]
+    choice: Choice | None = None
 
     @property
     def has_two_tests(self) -> bool:
@@ -135,11 +137,13 @@ class EwasResult(Result):
         plain = f"{counted(self.n_hits_plain, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
         if not self.has_two_tests:
             return f"The plain test finds {plain}."
-        taken_out = ", taken out" if self.inflation > 1 else ""
-        return (
+        both = (
             f"The plain test finds {plain}, and the test beyond {counted(self.n_factors, 'hidden factor')} finds "
-            f"{self.n_hits:,} (λ = {self.inflation:.2f}{taken_out})."
+            f"{self.n_hits:,}"
         )
+        if self.inflation > 1:
+            return f"{both}. Its p-values were corrected for inflation (λ = {self.inflation:.2f})."
+        return f"{both} (λ = {self.inflation:.2f})."
 
     def verdict(self) -> str:
         if self.n_hits == self.n_hits_plain == 0:
@@ -158,7 +162,7 @@ class EwasResult(Result):
                 "If it is not, something broad confounds it, and neither test can be believed."
             )
         if self.n_factors == 0:
-            return "No broad hidden factor was found, so believe the second test, which only takes out any inflation."
+            return "No broad hidden factor was found, so believe the second test, which only corrects for inflation."
         if self.n_hits == 0:
             return (
                 "Believe the test beyond the factors: no CpG passes, and that is a result. "
@@ -172,9 +176,13 @@ class EwasResult(Result):
         each = listing((f"{one.factor} follows {one.covariate} ({one.r2:.2f})" for one in self.followed), 6)
         follow = f"By adjusted R², factor {each}." if each else "None mostly follows a sample column."
         sentences = f"The hidden factors explain {self.outcome_r2_on_factors:.0%} of the outcome. {follow}"
-        if self.n_factors_left_in:
-            further = counted(self.n_factors_left_in, "further factor")
-            sentences += f" Not adjusted for: {further} of a few CpGs alone, which may be the signal."
+        if self.n_factors_left_in == 1:
+            sentences += " One more pattern involves few CpGs and may be real signal, so it was left in."
+        elif self.n_factors_left_in:
+            sentences += (
+                f" Another {self.n_factors_left_in} patterns involve few CpGs and may be real signal, "
+                "so they were left in."
+            )
         return sentences
 
     def facts(self) -> Iterator[Line]:
@@ -195,7 +203,7 @@ class EwasResult(Result):
         yield self.verdict()
 
     def _what_went_in(self) -> Iterator[str]:
-        yield from left_out_samples(self.n_samples_without_outcome, self.n_samples_without_covariate)
+        yield from left_out_samples(self.choice, self.n_samples_without_outcome, self.n_samples_without_covariate)
         yield from exclusions(self.excluded)
         if self.untested:
             each = "; ".join(f"{counted(count, 'CpG')}, {reason}" for reason, count in self.untested.items())
@@ -214,7 +222,7 @@ class EwasResult(Result):
             how = ", which in a mixed model is a close approximation" if self.grouping else ""
             yield f"Missing values are left out of the tests of {counted(self.n_cpgs_with_gaps, 'CpG')}{how}."
         if self.aliases:
-            yield alias_sentence(self.outcome, self.aliases)
+            yield alias_sentence(self.aliases)
 
     def warnings(self) -> Iterator[str]:
         yield from self._design_warnings()
@@ -242,7 +250,7 @@ class EwasResult(Result):
         if self.redundant_covariates:
             yield (
                 f"The other covariates determine {listing(self.redundant_covariates)}. "
-                "Such collinear columns adjust nothing more, and the result is the same without them."
+                "Such collinear columns add nothing: the result is the same without them."
             )
         if self.outcome_r2_on_covariates > _COVARIATES_TAKE_THE_OUTCOME:
             yield (
@@ -264,12 +272,13 @@ class EwasResult(Result):
     def _factor_warnings(self) -> Iterator[str]:
         if self.factors_take_the_outcome:
             yield (
-                f"The hidden factors take up {self.outcome_r2_on_factors:.0%} of the outcome, and with it most of its "
-                "effects. A CpG that fails the test beyond them may still be real."
+                f"The hidden factors take up {self.outcome_r2_on_factors:.0%} of the outcome, so allowing for them "
+                "removes most of its effects. A CpG that fails the test beyond them may still be real."
             )
         if self.has_two_tests and self.inflation > _MUCH_DEFLATED:
             yield (
-                f"Even beyond the factors λ was {self.inflation:.2f}, and taking that out cost power. "
+                f"The p-values were inflated even beyond the factors (λ = {self.inflation:.2f}), and correcting "
+                "that cost power. "
                 "Either much of the array follows the outcome, or a covariate is missing."
             )
         if self.n_factors > self.factor_cap:

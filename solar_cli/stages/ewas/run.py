@@ -21,14 +21,14 @@ from solar_cli.science.checks.audit import DETERMINES, Audit, audit_factors
 from solar_cli.science.clocks.age_models import share_following_age
 from solar_cli.science.engine.cluster import computing_on
 from solar_cli.science.engine.memory import Footprint
-from solar_cli.science.samples.cohort import Cohort, choose_cohort
+from solar_cli.science.samples.cohort import Cohort
 from solar_cli.science.samples.two_levels import usual_reference
 from solar_cli.stages.clocks.result import cpgs_of_clock
 from solar_cli.stages.ewas.result import EWAS, LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.stages.ewas.settings import EwasSettings
 from solar_cli.stages.plan import Plan
-from solar_cli.stages.shared.outcomes import find_outcome, outcome_name
-from solar_cli.stages.shared.selection import choose_cpgs, listed_files, with_absolute_paths
+from solar_cli.stages.shared.outcomes import outcome_name
+from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_samples, with_absolute_paths
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.arrow import numbers, texts
@@ -67,8 +67,8 @@ def ewas(study: Study, settings: EwasSettings, scheduler: str | None = None) -> 
 
 def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, scheduler: str | None) -> EwasResult:
     study, store = stage.study, data.store
-    outcome = find_outcome(data, settings.outcome, settings.reference)
-    cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
+    samples = select_samples(data, EWAS, name, settings)
+    cohort, outcome = samples.cohort, samples.cohort.outcome
     design = Design.of(cohort.outcome.values, cohort.design())
     cohort, why_ungrouped = with_subjects(cohort, design, data.subjects(settings.group))
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
@@ -92,7 +92,6 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     )
     table = _results_table(answer, store.cpgs, study.path(layout.ANNOTATION))
 
-    without_outcome, without_covariate = cohort.left_out(outcome)
     result = EwasResult(
         simulated=store.simulated,
         name=name,
@@ -102,8 +101,9 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         reference_is_arbitrary=bool(outcome.levels and not (settings.reference or usual_reference(outcome.levels))),
         scale=settings.scale,
         n_samples=len(cohort.rows),
-        n_samples_without_outcome=without_outcome,
-        n_samples_without_covariate=without_covariate,
+        n_samples_without_outcome=samples.n_without_outcome,
+        n_samples_without_covariate=samples.n_without_covariate,
+        choice=samples.choice,
         n_cpgs=len(answer.rows),
         n_factors=answer.factors.scores.shape[1],
         n_factors_left_in=answer.factors.n_left_in,

@@ -20,7 +20,7 @@ from solar_cli.report.parts import Chart, Page, Section, Table, table_of
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.stages import CPGS
 from solar_cli.stages.ewas.result import EwasResult, SavedEwas, states
-from solar_cli.stages.shared.selection import excluded_sentence
+from solar_cli.stages.shared.selection import selection_methods
 from solar_cli.study import layout
 from solar_cli.study.cohort_file import read_cohort
 
@@ -38,7 +38,8 @@ def add_to(page: Page) -> None:
             page.open(state.key, Section("ewas", "EWAS", CPGS)).add("", state)
             continue
         result = state.record.result(EwasResult)
-        name, found = result.name, f"{result.counts()} {result.verdict()}"
+        among = [result.choice.sentence()] if result.choice else []
+        name, found = result.name, " ".join([*among, result.counts(), result.verdict()])
         # No fit's name has an @, so no fit's figure can have the same file name.
         section = Section(f"ewas-{number}", f"EWAS “{name}”", CPGS, f"EWAS of {name}", f"ewas@{name}_")
         charts, table, ewas = [], None, SavedEwas(page.study, name, state.record)
@@ -67,7 +68,7 @@ def _methods(summary: EwasResult) -> Iterator[str]:
         f"In {counted(summary.n_samples, 'sample')}, we regressed the {values} of each of "
         f"{counted(summary.n_cpgs, 'CpG')} on {summary.outcome_label}{adjusted}."
     )
-    yield from excluded_sentence(summary.excluded)
+    yield from selection_methods(summary.choice, summary.excluded)
     if grouping := summary.grouping:
         yield (
             f"Each CpG had a random intercept for the {grouping.n_subjects:,} levels of {grouping.column}, "

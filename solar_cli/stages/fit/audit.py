@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,6 @@ from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage, begin_stage
-from solar_cli.study.staleness import open_store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,7 @@ class AuditResult(Result):
 
     def facts(self) -> Iterator[Line]:
         if self.aliases:
-            yield alias_sentence(self.outcome, self.aliases)
+            yield alias_sentence(self.aliases)
         if any(self.warnings()):
             return
         covariates = counted(self.n_covariates, "covariate")
@@ -108,11 +108,14 @@ class AuditResult(Result):
 
 def audit(study: Study, name: str | None, _settings: NoSettings | None = None) -> AuditResult:
     with study.writing():
-        return audit_fit(open_fit(study, name), SampleData(study, open_store(study)))
+        fit = open_fit(study, name)
+        return audit_fit(fit, fit.sample_data())
 
 
 def audit_fit(fit: SavedFit, data: SampleData) -> AuditResult:
-    with begin_stage(fit.study, fit.file("audit"), fit.command("audit", NoSettings()), NoSettings()) as stage:
+    with begin_stage(
+        fit.study, fit.file("audit"), fit.command("audit", NoSettings()), NoSettings(), is_routine=True
+    ) as stage:
         stage.uses(fit.file(layout.MODEL), layout.SAMPLES, layout.ANNOTATION, layout.CELLS)
         cohort, settings = fit.cohort(), fit.settings
         covariates, why_no_cells = data.every_covariate()
@@ -150,6 +153,6 @@ def _check_stated_sex(stage: Stage, fit: SavedFit, data: SampleData, cohort: Coh
         return []
     stated = data.stated_sex()
     differs = sex_disagreements(stated, data.inferred_sex)
-    rows = zip(data.store.samples, stated, data.inferred_sex, differs, strict=True)
+    rows = compress(zip(data.store.samples, stated, data.inferred_sex, differs, strict=True), data.is_chosen)
     stage.write_table(fit.file("sex_check.csv"), ("sample_id", "sex_stated", "sex_inferred", "disagrees"), rows)
     return [data.store.samples[row] for row in cohort.rows if differs[row]]

@@ -15,6 +15,7 @@ from solar_cli.cli.options import (
     SeedOption,
     StudyOption,
     SubjectOption,
+    Where,
     run_stage,
     settings_from,
 )
@@ -31,6 +32,7 @@ def fit_command(
         str, Option(metavar="|".join(METHODS), help="The paper's fit; factors that follow the outcome; or a predictor.")
     ] = FitSettings.method,
     adjust: Adjust = None,
+    where: Where = None,
     exclude: Exclude = None,
     reference: Reference = None,
     standardize: Annotated[bool, Option("--standardize", help="Scale every CpG to unit variance.")] = False,

@@ -13,6 +13,7 @@ from solar_cli.science.methods.interface import FactorMethod, Method, find_facto
 from solar_cli.speech import Line, Note, Result, Table
 from solar_cli.stages.shared.selection import exclusions, idle_exclusions, left_out_samples
 from solar_cli.study.shelves import Shelf
+from solar_cli.study.where import Choice
 
 FITS = Shelf("fits", "fit", "fit", "solar fit --outcome OUTCOME")
 
@@ -58,6 +59,7 @@ class FitResult(Result):
     """In words."""
     ungrouped: str | None = None
     """A column of repeated subjects that its folds did not keep together."""
+    choice: Choice | None = None
 
     @property
     def fitted_by(self) -> Method:
@@ -79,7 +81,7 @@ class FitResult(Result):
         return f"Fit '{self.name}': {self.outcome_label}, {sizes}"
 
     def what_went_in(self) -> Iterator[str]:
-        yield from left_out_samples(self.n_samples_without_outcome, self.n_samples_without_covariate)
+        yield from left_out_samples(self.choice, self.n_samples_without_outcome, self.n_samples_without_covariate)
         if self.n_cpgs_without_values:
             yield f"Left out {counted(self.n_cpgs_without_values, 'CpG')} with no value in these samples."
         yield from exclusions(self.excluded)

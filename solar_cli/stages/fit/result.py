@@ -27,6 +27,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage
 from solar_cli.study.staleness import open_store, require
 from solar_cli.study.states import State
+from solar_cli.study.where import choose_samples
 
 __all__ = ["FITS", "FactorFitResult", "FitResult", "SavedModel", "SparseFitResult", "read_model"]
 
@@ -65,6 +66,12 @@ class SavedFit:
 
     def command(self, verb: str, settings: Settings) -> str:
         return f"{settings.command(verb)} --fit {shlex.quote(self.name)}"
+
+    def sample_data(self) -> SampleData:
+        """Of the samples that its --where chose."""
+        data = SampleData(self.study, open_store(self.study))
+        choose_samples(data, self.settings.where)
+        return data
 
     def cohort(self) -> Cohort:
         """The samples, outcome and covariates that the fit used, whatever the sample table has gained since."""
@@ -107,8 +114,7 @@ class Refit:
 def prepare_refit(
     stage: Stage, fit: SavedFit, group: str | None, parameters: Parameters, *, copies: int, whole_spectrum: bool
 ) -> Refit:
-    study = stage.study
-    data = SampleData(study, open_store(study))
+    study, data = stage.study, fit.sample_data()
     cohort = fit.cohort().grouped_by(data.groups(group))
     stage.uses(fit.file(layout.MODEL), *data.used)
     problem = prepare_problem(

@@ -8,7 +8,7 @@ from solar_cli.phrases import describe_covariates
 from solar_cli.science.engine.cluster import computing_on
 from solar_cli.science.methods.interface import Method, SelectingMethod, find_factor_method, find_method
 from solar_cli.science.methods.registry import DEFAULT_METHOD
-from solar_cli.science.samples.cohort import Cohort, choose_cohort
+from solar_cli.science.samples.cohort import Cohort
 from solar_cli.settings import NoSettings
 from solar_cli.speech import Joint
 from solar_cli.stages.fit.audit import audit, audit_fit
@@ -20,8 +20,8 @@ from solar_cli.stages.fit.settings import FitSettings
 from solar_cli.stages.fit.sparse import fit_sparse
 from solar_cli.stages.fit.task import FitTask
 from solar_cli.stages.plan import Plan
-from solar_cli.stages.shared.outcomes import find_outcome, outcome_name
-from solar_cli.stages.shared.selection import choose_cpgs, listed_files, with_absolute_paths
+from solar_cli.stages.shared.outcomes import outcome_name
+from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_samples, with_absolute_paths
 from solar_cli.study import layout
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
@@ -71,8 +71,8 @@ def _fit(
 ) -> tuple[FitResult, SavedModel]:
     study, store = stage.study, data.store
     method, parameters = find_method(settings.method), settings.parameters()
-    outcome = find_outcome(data, settings.outcome, settings.reference)
-    cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
+    samples = select_samples(data, FITS, name, settings)
+    cohort, outcome = samples.cohort, samples.cohort.outcome
     if method.follows_outcome:
         cohort = cohort.grouped_by(data.subjects(settings.group)) if settings.group else _with_detected(data, cohort)
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
@@ -84,7 +84,6 @@ def _fit(
         problem = prepare_problem(
             study, store, cohort, cpgs, parameters, compute, copies=copies, whole_spectrum=method.needs_whole_spectrum
         )
-        without_outcome, without_covariate = cohort.left_out(outcome)
         opening = FitResult(
             simulated=store.simulated,
             name=name,
@@ -92,8 +91,9 @@ def _fit(
             outcome_label=outcome.label,
             method=settings.method,
             n_samples=len(cohort.rows),
-            n_samples_without_outcome=without_outcome,
-            n_samples_without_covariate=without_covariate,
+            n_samples_without_outcome=samples.n_without_outcome,
+            n_samples_without_covariate=samples.n_without_covariate,
+            choice=samples.choice,
             n_cpgs=problem.gram.n_cpgs,
             n_cpgs_without_values=len(problem.gram.empty),
             adjusted_for=[covariate.name for covariate in cohort.covariates],

@@ -22,7 +22,7 @@ from solar_cli.stages.fit.findings import FITS, FactorFitResult, FitResult, Spar
 from solar_cli.stages.fit.result import has_factors, result_kind
 from solar_cli.stages.fit.settings import FitSettings
 from solar_cli.stages.shared.outcomes import first_command
-from solar_cli.stages.shared.selection import excluded_sentence
+from solar_cli.stages.shared.selection import selection_methods
 from solar_cli.study.states import State, state_of
 
 _MOST_FACTORS = len(style.COLOURS)
@@ -62,6 +62,8 @@ def _add_parts(page: Page, section: Section, state: State, audit: State, result:
 def _add_findings(section: Section, state: State, audit: State, result: FitResult, settings: FitSettings) -> None:
     adjusted = f", adjusted for {', '.join(settings.adjust)}," if settings.adjust else ""
     text = f"{result.fitted_by.title} fit to {result.outcome_label}"
+    if result.choice:
+        text += f" in the samples with {result.choice.words}"
     if isinstance(result, FactorFitResult):
         text += f"{adjusted} with {counted(result.rank, 'factor')}."
         if result.is_pca and not result.fitted_by.follows_outcome:
@@ -92,7 +94,7 @@ def _methods(summary: FitResult, settings: FitSettings) -> Iterator[str]:
         f"{counted(summary.n_cpgs, 'CpG')} by {method.description(settings.parameters())}{solved}; "
         f"CpGs were centred{scaled}, with missing values set to the CpG's mean."
     )
-    yield from excluded_sentence(summary.excluded)
+    yield from selection_methods(summary.choice, summary.excluded)
     if settings.adjust:
         yield f"Both the CpGs and the outcome were first adjusted for {', '.join(settings.adjust)}."
     if isinstance(summary, FactorFitResult):

@@ -1,15 +1,19 @@
 """The fit of a method that selects CpGs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
+from solar_cli.formats.clock_files import TRAINING_COLUMN, training_cells
 from solar_cli.science.association.design import Design
 from solar_cli.science.checks.validation import inner_held_out
 from solar_cli.science.engine.sample_map import SampleMap
 from solar_cli.science.methods.interface import SelectingMethod
+from solar_cli.science.methods.ranking import top_rows
 from solar_cli.science.methods.selection import SHORT_SCORE, Selection
+from solar_cli.science.samples.identity import MARKED_CPGS, sample_marks
 from solar_cli.stages.fit.findings import FITS, LIKELY, QuickCheck, SparseFitResult
 from solar_cli.stages.fit.model_file import SavedModel
 from solar_cli.stages.fit.task import FitTask
@@ -45,7 +49,7 @@ def fit_sparse(stage: Stage, task: FitTask, method: SelectingMethod) -> tuple[Sp
         ([sample, *row] for sample, row in zip(model.samples, values, strict=True)),
     )
     if result.score_file:
-        _write_short_score(stage, FITS.file(name, result.score_file), model, found)
+        _write_short_score(stage, FITS.file(name, result.score_file), task, model, found)
     return result, model
 
 
@@ -75,10 +79,21 @@ def _saved_model(task: FitTask, samples: SampleMap, found: Selection, held_out: 
     )
 
 
-def _write_short_score(stage: Stage, file: str, model: SavedModel, found: Selection) -> None:
+def _write_short_score(stage: Stage, file: str, task: FitTask, model: SavedModel, found: Selection) -> None:
     order = np.argsort(-np.abs(found.short_coefficients) * found.sds[found.short_places], kind="stable")
     places = found.short_places[order]
-    means = found.means[places].astype(float).round(6).clip(0, 1)
-    rows = zip(hdf5.decoded(model.cpgs[places]), found.short_coefficients[order].tolist(), means.tolist(), strict=True)
-    intercept = ("intercept", found.short_intercept(model.about.outcome_mean), None)
-    stage.write_table(file, ("cpg", "coefficient", "mean_beta"), [intercept, *rows])
+    marked = hdf5.decoded(model.cpgs[_marked_places(found)])
+    marks = sample_marks(task.store.betas_of(marked)[:, task.cohort.rows])
+    columns: dict[str, Sequence[object]] = {
+        "cpg": ["intercept", *hdf5.decoded(model.cpgs[places])],
+        "coefficient": [found.short_intercept(model.about.outcome_mean), *found.short_coefficients[order].tolist()],
+        "mean_beta": [None, *found.means[places].astype(float).round(6).clip(0, 1).tolist()],
+        TRAINING_COLUMN: training_cells(marked, marks, 1 + len(places)),
+    }
+    stage.write_columns(file, columns)
+
+
+def _marked_places(found: Selection) -> Ints:
+    """The score's most variable CpGs, since whoever uses it has those. For a tiny score, the fit's top ones too."""
+    own = found.short_places[np.argsort(-found.sds[found.short_places], kind="stable")]
+    return np.array(list(dict.fromkeys([*own, *top_rows(found.importance, MARKED_CPGS)]))[:MARKED_CPGS])

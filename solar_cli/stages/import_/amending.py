@@ -39,7 +39,7 @@ def amend(study: Study, changes: ReadingSettings, record: Record | None = None) 
     """The import's record keeps its command and settings, so that a config which made the study still matches it."""
     with study.writing(), collecting_remarks(study) as remarks:
         record = record or study.record("import") or Record("import", "solar import", {})
-        with begin_stage(study, "import", record.command, record.settings) as stage:
+        with begin_stage(study, "import", record.command, record.settings, is_routine=True) as stage:
             stage.record.revision = record.revision  # the matrix has had no correction since
             stage.record.sources |= record.sources
             stage.keeps(*MATRIX_FILES, layout.SAMPLES, layout.ANNOTATION, HISTORY)
@@ -139,4 +139,4 @@ def _amend_samples(
     elif history.imported is not None:  # otherwise nobody knows what was edited, and the usual backup rule holds
         stage.has_merged(layout.SAMPLES)
     table.write(stage, remarks.add)
-    return replace(earlier, age=table.age, joins=table.joins, changes=changes)
+    return replace(earlier, age=history.with_edited_ages(table.age), joins=table.joins, changes=changes)

@@ -1,12 +1,13 @@
 """The changes that a user has made since a full import, in order, so that the next full import can repeat them."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
 from solar_cli.errors import SolarError
 from solar_cli.fields import number
+from solar_cli.formats.ages import AgeSource
 from solar_cli.formats.settings import AgeUnit, ReadingSettings
 from solar_cli.formats.sheets import Sheet
 from solar_cli.study import layout
@@ -76,6 +77,15 @@ class History:
 
     def amendments(self) -> list[Amendment]:
         return [step.amendment for step in self.steps if step.amendment]
+
+    def with_edited_ages(self, source: AgeSource | None) -> AgeSource | None:
+        if source is None:
+            return None
+        edited: set[str] = set()
+        for cells in (step.edits.cells for step in self.steps):
+            edited.update(*(cells.get(title, ()) for title in source.columns))
+            edited.difference_update(cells.get("age_years", ()))
+        return replace(source, edited=sorted(edited))
 
     def edited_cells(self) -> Cells:
         cells: Cells = {}

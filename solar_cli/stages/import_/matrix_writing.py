@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from solar_cli.arrays import Bools, Floats, Ints, Names
 from solar_cli.errors import SolarError
 from solar_cli.formats.csv_text import disarm
+from solar_cli.formats.idat.source import IdatSource
 from solar_cli.formats.matrix.merging import Spool
 from solar_cli.formats.matrix.source import BetaSource
 from solar_cli.formats.probes import is_methylation_probe
@@ -96,6 +98,12 @@ def _write(stage: Stage, spool: Spool, kept: Bools, table: SampleTable, *, simul
     return quality
 
 
+def _made_from(sources: Sequence[BetaSource]) -> Literal["betas", "signals", "idats"]:
+    if any(isinstance(source, IdatSource) for source in sources):
+        return "idats"
+    return "signals" if any(one.is_from_signals or one.plane == "methylated" for one in sources) else "betas"
+
+
 def write_matrix(
     stage: Stage, sources: Sequence[BetaSource], table: SampleTable, settings: ReadingSettings, *, simulated: bool
 ) -> Matrix:
@@ -156,5 +164,7 @@ def write_matrix(
         warnings=warnings,
         has_detection=any(source.has_detection for source in sources),
         ignored_columns=list(dict.fromkeys(title for source in sources for title in source.ignored)),
+        made_from=_made_from(sources),
+        has_controls=all(source.has_controls for source in sources),
         absent_probes=sum(source.n_absent_probes for source in sources),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 from solar_cli.errors import counted, listing
 from solar_cli.formats.ages import AgeSource
@@ -37,6 +38,8 @@ class Matrix:
     has_detection: bool = False
     ignored_columns: list[str] = field(default_factory=list)
     absent_probes: int = 0
+    made_from: Literal["betas", "signals", "idats"] = "betas"
+    has_controls: bool = True
 
     @property
     def size(self) -> str:
@@ -216,14 +219,24 @@ def _averaged_many_rows(record: Record) -> bool:
 
 def _read_idats_without_usable_controls(record: Record) -> bool:
     """Those of 27K, or with a manifest that has none."""
-    matrix = record.findings.get("matrix") or {}
-    is_27k = 25_000 < matrix.get("n_cpgs", 0) <= 27_578
-    return "IDATs" in matrix.get("description", "") and (is_27k or "no control probes" in str(record.findings))
+    matrix = record.result(ImportResult).matrix
+    if matrix is None or matrix.made_from != "idats":
+        return False
+    return 25_000 < matrix.n_cpgs <= 27_578 or not matrix.has_controls
+
+
+def _upgrade(record: Record) -> None:
+    """Up to format 3 these two facts stood only in sentences, which no release can change any more."""
+    if matrix := record.findings.get("matrix"):
+        words = matrix["description"]
+        matrix["made_from"] = "idats" if "IDATs" in words else "signals" if "signals" in words else "betas"
+        matrix["has_controls"] = "no control probes" not in str(record.findings)
 
 
 PAST = {
     "import": Past(
         Correction("the averaging of rows that are no replicates", affects=_averaged_many_rows),
         Correction("detection and dye bias for such IDATs", affects=_read_idats_without_usable_controls),
+        upgrade=_upgrade,
     )
 }

@@ -49,7 +49,10 @@ def import_data(study: Study, settings: ImportSettings, *, discard_changes: bool
             )
         return amend(study, settings)
     command = settings.command("import", *settings.files, skip=("files",))
-    with begin_stage(study, "import", command, settings, create=True) as stage, collecting_remarks(study) as remarks:
+    with (
+        begin_stage(study, "import", command, settings, create=True, is_routine=True) as stage,
+        collecting_remarks(study) as remarks,
+    ):
         settings = replace(settings, samples=settings.samples or sheet_in_idat_folder(settings.files))
         reading = remarks.reading(settings, stage.scratch)
         files, manifest = find_files(settings.files, reading), settings.annotation_file
@@ -95,7 +98,7 @@ def _command(settings: FetchSettings) -> str:
 
 def _download(study: Study, settings: FetchSettings) -> Result:
     with (
-        begin_stage(study, "import", _command(settings), settings, create=True) as stage,
+        begin_stage(study, "import", _command(settings), settings, create=True, is_routine=True) as stage,
         collecting_remarks(study) as remarks,
     ):
         return stage.commit(SeriesDownload(study, settings, stage.scratch, remarks, study.path(layout.RAW)).run(stage))

@@ -59,7 +59,7 @@ class SampleTable:
         if self.age or not years:
             for text in self.age_warnings:
                 warn(text)
-        stage.write_table(layout.SAMPLES, self.columns, zip(*self.columns.values(), strict=True))
+        stage.write_columns(layout.SAMPLES, self.columns)
 
     def absorb(self, sheet: Sheet, rows: Sequence[int | None]) -> None:
         """Add a sheet's columns. Where a column is there already, the sheet's rows replace what they cover."""

@@ -89,11 +89,11 @@ def _methods(store: Store, imported: ImportResult, settings: ReadingSettings) ->
     origin = "Simulated methylation data" if store.simulated else "Methylation data"
     accession = f" from GEO series {imported.accession}" if imported.accession else ""
     yield f"{origin}{accession} comprised {counted(store.n_samples, 'sample')} and {counted(store.n_cpgs, 'CpG')}."
-    description = imported.matrix.description if imported.matrix else ""
-    if "noob" in description:
+    made_from = imported.matrix.made_from if imported.matrix else "betas"
+    if made_from == "idats" and settings.normalization == "noob":
         yield "IDAT files were corrected for background and dye bias by single-sample noob (Triche et al. 2013)."
-    elif "signals" in description or "IDAT" in description:
-        yield "Beta values were computed from the raw signals as M / (M + U + 100)."
+    if made_from != "betas":
+        yield f"Beta values were computed from the signals as M / (M + U + {settings.beta_offset:g})."
     if imported.matrix and imported.matrix.failed_detection:
         yield f"Values with a detection p-value above {settings.detection_p:g} were set to missing."
     if settings.drop_poor:

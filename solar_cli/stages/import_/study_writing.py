@@ -71,7 +71,7 @@ def write_study(
         simulated=simulated,
         matrix=matrix,
         accession=inputs.series.first("geo_accession") if inputs.series else "",
-        age=table.age,
+        age=history.with_edited_ages(table.age),
         left_out=table.left_out,
         joins=table.joins,
         annotation=annotated,

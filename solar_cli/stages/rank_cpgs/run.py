@@ -24,6 +24,7 @@ from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
 from solar_cli.study.stage import begin_stage
 from solar_cli.study.staleness import staleness
+from solar_cli.study.where import Choice
 
 
 def add_jobs(plan: Plan) -> None:
@@ -39,15 +40,19 @@ def _lacks_an_ewas(study: Study, name: str) -> bool:
 
 
 def _ewas_for(study: Study, record: Record) -> SavedEwas | None:
-    """The latest current EWAS of a fit's outcome. One with the fit's covariates goes first, then one on betas."""
+    """The latest current EWAS of a fit's outcome and --where. One with its covariates goes first, then one on betas."""
     fit, adjust = record.result(FitResult), record.settings.get("adjust", ())
     same = [
         one
         for one in reversed(every_ewas(study))
         if (one.result.outcome, one.result.outcome_label) == (fit.outcome, fit.outcome_label)
-        if staleness(study, one.record) is None
+        if _conditions(one.result.choice) == _conditions(fit.choice) and staleness(study, one.record) is None
     ]
     return max(same, key=lambda one: (set(one.result.adjust) == set(adjust), one.result.scale == "beta"), default=None)
+
+
+def _conditions(choice: Choice | None) -> set[str]:
+    return {condition.casefold() for condition in choice.conditions} if choice else set()
 
 
 def rank_cpgs(study: Study, name: str | None, settings: RankSettings) -> RankingResult:
@@ -60,7 +65,7 @@ def rank_cpgs(study: Study, name: str | None, settings: RankSettings) -> Ranking
             if ewas:
                 stage.uses(ewas.file(layout.EWAS_RESULTS))
                 columns |= _evidence(ewas, columns["cpg"])
-            stage.write_table(fit.file(layout.CPGS), columns, zip(*columns.values(), strict=True))
+            stage.write_columns(fit.file(layout.CPGS), columns)
             return stage.commit(_result(fit, columns, ewas))
 
 

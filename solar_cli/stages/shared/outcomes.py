@@ -1,10 +1,12 @@
 """What --outcome names: a clock's residual, a numeric sample column, or one of two levels."""
 
+from collections import Counter
+
 import numpy as np
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
-from solar_cli.fields import find_column, is_missing, number, squashed
+from solar_cli.fields import is_missing, number, squashed
 from solar_cli.phrases import ADD_AGES, ADD_GESTATION
 from solar_cli.science.clocks.catalogue import FIRST_CLOCKS, find_clock, title_of
 from solar_cli.science.samples.cohort import Outcome
@@ -13,11 +15,18 @@ from solar_cli.science.samples.sex import stated_sex
 from solar_cli.science.samples.two_levels import as_zero_and_one, levels_of, usual_reference
 from solar_cli.stages.clocks.result import clock_column, clock_name, saved_clocks
 from solar_cli.study.folder import Study
-from solar_cli.study.sample_data import SampleData
+from solar_cli.study.sample_data import AGES, SampleData
 from solar_cli.study.shelves import folder_name
 
 COLUMN_PREFIX, CLOCK_PREFIX = "column:", "clock:"
 """They choose between a sample column and a clock of the same name."""
+
+
+class TooManyLevels(UsageError):
+    def __init__(self, message: str, condition: str) -> None:
+        """``condition`` chooses two of them."""
+        super().__init__(message)
+        self.condition = condition
 
 
 def _without_affixes(outcome: str) -> str:
@@ -36,7 +45,7 @@ def outcome_name(outcome: str) -> str:
 
 
 def _clock_meant(data: SampleData, name: str) -> str | None:
-    clock, column = clock_name(data.study, _without_affixes(name)), find_column(list(data.sheet), name)
+    clock, column = clock_name(data.study, _without_affixes(name)), data.find(name)
     is_short_for_a_score = clock == f"{name.casefold()}_score"
     if is_short_for_a_score:
         return None  # whoever types bmi expects a column, and no estimate of it
@@ -58,10 +67,10 @@ def find_outcome(data: SampleData, name: str, reference: str | None = None) -> O
 
 
 def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
-    title = find_column(list(data.sheet), name)
+    title = data.find(name)
     if name.casefold() == "age" and not (title and is_numeric(data.sheet[title])):
-        title = "age_years"
-    if title == "age_years" and not any(data.sheet.get(title, ())):
+        title = AGES
+    if title == AGES and not data.has_ages():
         raise SolarError(f"The samples have no ages. {ADD_AGES}.")
     if title and _has_numbers(data.cells_of(title)):
         return _numbers(title, data.numbers(title), reference)
@@ -82,7 +91,7 @@ def _numbers(title: str, values: Floats, reference: str | None) -> Outcome:
     """Two codes, such as 1 and 2, become levels when one is named as the reference."""
     if reference is not None and len(np.unique(values[~np.isnan(values)])) == 2:
         return _two_levels(title, ["" if np.isnan(value) else f"{value:.15g}" for value in values], reference)
-    return Outcome(title, "age (years)" if title == "age_years" else title, values)
+    return Outcome(title, "age (years)" if title == AGES else title, values)
 
 
 def labels_of(data: SampleData, title: str) -> list[str]:
@@ -93,10 +102,13 @@ def labels_of(data: SampleData, title: str) -> list[str]:
 def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome:
     levels = levels_of(labels)
     if len(levels) != 2:
-        raise UsageError(
+        problem = (
             f"Column '{title}' holds no numbers, and has {counted(len(levels), 'level')} ({listing(levels, 8)}). "
-            "An outcome needs two: add a column in which the other samples are blank."
+            "An outcome needs two."
         )
+        if len(levels) > 2:
+            raise TooManyLevels(problem, f"{title}={_two_to_compare(labels, reference)}")
+        raise UsageError(f"{problem} Choose another outcome, or more samples.")
     wanted = (reference or usual_reference(levels) or levels[0]).casefold()
     levels.sort(key=lambda level: level.casefold() != wanted)
     if levels[0].casefold() != wanted:
@@ -104,6 +116,14 @@ def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome
     base, other = levels
     label, values = f"{title} ({other} against {base})", as_zero_and_one(labels, base, other)
     return Outcome(title, label, values, levels=(base, other))
+
+
+def _two_to_compare(labels: list[str], reference: str | None) -> str:
+    """The reference, or the level that sounds like one, and the commonest other."""
+    counts = Counter(label.casefold() for label in labels)
+    levels = sorted(levels_of(labels), key=lambda level: -counts[level.casefold()])
+    base = (reference or usual_reference(levels) or "").casefold()
+    return ",".join(sorted(levels, key=lambda level: level.casefold() != base)[:2])
 
 
 def _no_such_outcome(data: SampleData, name: str) -> UsageError:

@@ -1,7 +1,7 @@
 """Which samples and CpGs enter an analysis of an outcome, and what is said of that."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,14 @@ from solar_cli.errors import SolarError, UsageError, counted, listing
 from solar_cli.phrases import ADD_ANNOTATION, adjust_flag
 from solar_cli.science.checks.audit import DETERMINES, Link
 from solar_cli.science.clocks.catalogue import title_of
-from solar_cli.science.samples.cohort import Outcome
+from solar_cli.science.samples.cohort import Cohort, Outcome, choose_cohort
 from solar_cli.settings import Settings
 from solar_cli.stages.clocks.result import cpgs_of_clock
+from solar_cli.stages.shared.outcomes import TooManyLevels, find_outcome
 from solar_cli.study import hdf5, layout
 from solar_cli.study.sample_data import SampleData
+from solar_cli.study.shelves import Shelf
+from solar_cli.study.where import Choice, choose_samples
 
 EXCLUDE_WORDS = ("sex", "clock", "masked", "masked:450k", "masked:epic", "masked:epicv2")
 
@@ -27,6 +30,7 @@ class AnalysisSettings(Settings):
     outcome: str = ""
     name: str | None = None
     adjust: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     reference: str | None = None
     group: str | None = None
@@ -35,6 +39,28 @@ class AnalysisSettings(Settings):
     @classmethod
     def names_a_file(cls, name: str, value: str) -> bool:
         return name == "exclude" and value not in EXCLUDE_WORDS
+
+
+@dataclass(frozen=True)
+class Samples:
+    cohort: Cohort
+    choice: Choice | None
+    n_without_outcome: int
+    n_without_covariate: int
+
+
+def select_samples(data: SampleData, shelf: Shelf, name: str, settings: AnalysisSettings) -> Samples:
+    """Those that --where keeps, and that have the outcome and every covariate."""
+    choice = choose_samples(data, settings.where)
+    try:
+        outcome = find_outcome(data, settings.outcome, settings.reference)
+    except TooManyLevels as error:
+        ready = replace(settings, where=(*settings.where, error.condition)).command(shelf.verb)
+        raise UsageError(f"{error} Choose them with --where, as in `{ready}`.") from None
+    shelf.refuse_anothers_name(data.study, name, settings, "outcome", outcome.name)
+    cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
+    n_with_outcome = int(np.isfinite(outcome.values).sum())
+    return Samples(cohort, choice, int(data.is_chosen.sum()) - n_with_outcome, n_with_outcome - len(cohort.rows))
 
 
 def listed_files(items: Sequence[str]) -> list[Path]:
@@ -89,7 +115,9 @@ def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, st
     return data.store.rows_of(hdf5.encoded(names)), f"listed in {Path(item).name}"
 
 
-def left_out_samples(without_outcome: int, without_covariate: int) -> Iterator[str]:
+def left_out_samples(choice: Choice | None, without_outcome: int, without_covariate: int) -> Iterator[str]:
+    if choice:
+        yield choice.sentence()
     if without_outcome:
         yield f"Left out {counted(without_outcome, 'sample')} with no outcome."
     if without_covariate:
@@ -105,7 +133,9 @@ def idle_exclusions(excluded: dict[str, int]) -> Iterator[str]:
     return (f"--exclude removed nothing: the study has no CpG {label}." for label in idle)
 
 
-def excluded_sentence(excluded: dict[str, int]) -> Iterator[str]:
+def selection_methods(choice: Choice | None, excluded: dict[str, int]) -> Iterator[str]:
+    if choice:
+        yield choice.method()
     if each := [f"{counted(count, 'CpG')} {label}" for label, count in excluded.items()]:
         yield f"We excluded {' and '.join(each)}."
 
@@ -125,8 +155,9 @@ def confounding_warning(outcome: str, confounders: Sequence[Link], adjusted: Seq
     )
 
 
-def alias_sentence(outcome: str, aliases: Sequence[str]) -> str:
-    return (
-        f"Taken for {outcome} under another name, since it is determined by each: {listing(aliases)}. "
-        "If one is something else, no analysis can tell it from the outcome."
-    )
+def alias_sentence(aliases: Sequence[str]) -> str:
+    if len(aliases) == 1:
+        found = f"Column {aliases[0]} fully determines the outcome, so it was not treated as a confounder."
+    else:
+        found = f"Columns {listing(aliases)} each fully determine the outcome, so they were not treated as confounders."
+    return f"{found} If it is more than another name for the outcome, no analysis can tell the two apart."
