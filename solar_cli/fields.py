@@ -45,12 +45,14 @@ def is_id_title(title: str) -> bool:
     )
 
 
+def columns_named(titles: Sequence[str], name: str) -> list[str]:
+    """The closest matches: exact; or but for case and spaces; or but for punctuation too."""
+    for simplified in (str, lambda title: "".join(title.casefold().split()), squashed):
+        if found := [title for title in titles if simplified(title) == simplified(name)]:
+            return found
+    return []
+
+
 def find_column(titles: Sequence[str], *spellings: str) -> str | None:
     """The column that the earliest spelling names, in any case or punctuation."""
-    for spelling in spellings:
-        if spelling in titles:
-            return spelling
-        for title in titles:
-            if squashed(title) == squashed(spelling):
-                return title
-    return None
+    return next((title for spelling in spellings for title in columns_named(titles, spelling)), None)

@@ -102,10 +102,16 @@ def with_ready_commands(text: str, root: Path, earlier: Callable[[], list[str]] 
     commands = earlier()
 
     def ready(found: re.Match[str]) -> str:
-        with_more = (one for one in commands if _options(found[0]) <= _options(one))
+        wanted = _options(found[0])
+        with_more = (one for one in commands if wanted <= _options(one) and not _asks_more(_options(one) - wanted))
         return min(with_more, key=len, default=found[0]) + study
 
     return _COMMAND.sub(ready, text)
+
+
+def _asks_more(options: set[str]) -> bool:
+    """These make a command another analysis, where any others only tune the same."""
+    return any(option.startswith(("name ", "where ")) for option in options)
 
 
 def _options(command: str) -> set[str]:

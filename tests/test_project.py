@@ -149,7 +149,7 @@ def test_the_manuals_stage_needs_only_its_file_and_a_line_in_the_list(imported, 
     module = ModuleType("solar_cli.stages.count")
     vars(module).update(vars(cells), Message=Message, NoSettings=NoSettings, Section=Section, PAST={})
     exec(text, vars(module))
-    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(sys.modules, "solar_cli.stages.count", module)
     for home in ("stages", "cli.app"):
         monkeypatch.setattr(f"solar_cli.{home}.STAGES", (*STAGES, Entry("count", "New", "Count the samples.")))
     monkeypatch.setitem(config._TABLES, "count", "one")

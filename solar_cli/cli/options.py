@@ -28,10 +28,18 @@ FitOption = Annotated[str | None, Option("--fit", metavar="NAME", help="Which fi
 SchedulerOption = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 SeedOption = Annotated[int, Option(help="Seed of the random numbers.")]
 GroupOption = Annotated[
-    str | None, Option(metavar="COLUMN", help="Keep together the samples that share this column's value.")
+    str | None,
+    Option(
+        metavar="COLUMN|person|none",
+        help="Keep together the samples that share this value. Default: by person, if no column names subjects.",
+    ),
 ]
 SubjectOption = Annotated[
-    str | None, Option(metavar="COLUMN|none", help="The subject. Default: a column that looks like one.")
+    str | None,
+    Option(
+        metavar="COLUMN|person|none",
+        help="The subject. Default: a column that looks like one, or whom `solar qc` found.",
+    ),
 ]
 Adjust = Annotated[
     list[str] | None,

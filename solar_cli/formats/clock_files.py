@@ -72,7 +72,7 @@ def read_own_clock(path: Path, warn: Warn) -> Clock:
 
 def training_cells(cpgs: Sequence[str], marks: Iterable[str], n_rows: int) -> list[str]:
     """The marked CpGs and the marks, dealt over the rows in an order that tells nothing and does not matter."""
-    words = ["/".join(cpgs), *(f"h{mark}" for mark in sorted(set(marks) - {""}))]
+    words = ["/".join(cpgs), *(f"h{mark}" for mark in sorted(set(marks)))]
     return ["/".join(words[row::n_rows]) for row in range(n_rows)]
 
 

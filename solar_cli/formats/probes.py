@@ -51,3 +51,7 @@ def is_methylation_probe(names: pa.Array) -> pa.Array:
 
 def is_snp_or_control(names: pa.Array) -> pa.Array:
     return pc.match_substring_regex(names, rf"(?i)^({_OTHER})")
+
+
+def is_snp(names: pa.Array) -> pa.Array:
+    return pc.match_substring_regex(names, r"(?i)^rs\d+")

@@ -77,6 +77,14 @@ class TextFile:
         if last := b"".join(pending).rstrip(b"\x1a"):
             yield self._tidy(last + b"\n")
 
+    def chunks_after(self, n_lines: int, size: int, advance: Advance = no_progress) -> Iterator[bytes]:
+        for chunk in self.chunks(size, advance):
+            if n_lines:
+                *skipped, chunk = chunk.split(b"\n", n_lines)
+                n_lines -= len(skipped)
+            if chunk:
+                yield chunk
+
     def lines(self, advance: Advance = no_progress) -> Iterator[str]:
         for chunk in self.chunks(advance=advance):
             yield from chunk.decode().split("\n")[:-1]

@@ -84,6 +84,14 @@ class StudyTables:
             columns[title] = list(map(number, cells)) if is_number else [cell or None for cell in cells]
         return pd.DataFrame(columns, pd.Index(data.store.samples, name="sample_id"))
 
+    def qc(self) -> pd.DataFrame:
+        """Every sample's verdict and measures, the dropped ones' too."""
+        return self._of_qc(layout.QC_SAMPLES).set_index("sample_id")
+
+    def matches(self) -> pd.DataFrame:
+        """The pairs of samples that `solar qc` takes for one person, or that contradict the subject column."""
+        return self._of_qc(layout.QC_MATCHES)
+
     def clocks(self) -> pd.DataFrame:
         return self._by_sample(layout.CLOCKS, "solar clocks")
 
@@ -126,15 +134,19 @@ class StudyTables:
         return read_table(self._study.as_written(file), text=("clock", "term", "unit")).set_index("clock")
 
     def _store(self) -> Store:
-        return Store(self._study.path(layout.STORE))
+        return self._study.store()
 
     def _current(self, name: str, command: str) -> Path:
         if not self._study.has(name):
             raise SolarError(f"{self._study.path(name)} does not exist yet. Run `{command}` first.")
-        record = self._study.producer(name)
+        record = self._study.producer(name) or self._study.record(command.removeprefix("solar "))
         if record and (stale := staleness(self._study, record)):
             self._study.feedback.warn(f"{name} is stale: {stale.reason}. {stale.advice}.")
         return self._study.path(name)
+
+    def _of_qc(self, name: str) -> pd.DataFrame:
+        self._current(name, "solar qc")
+        return read_table(self._study.as_written(name))
 
     def _by_sample(self, name: str, command: str) -> pd.DataFrame:
         self._current(name, command)

@@ -1,7 +1,7 @@
 """solar demo."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 from isal import igzip
@@ -27,6 +27,9 @@ files = ["simulated_betas.csv.gz"]
 samples = "simulated_samples.csv"
 annotation = "simulated_annotation.csv"
 simulated = true
+
+[qc]
+drop = ["failed", "warned"]
 
 [cells]
 reference = "blood"
@@ -76,6 +79,7 @@ fits = ["horvath", "phenoage"]
 @dataclass(frozen=True, kw_only=True)
 class DemoFiles(Result):
     planted_term: str
+    mishaps: dict[str, str] = field(default_factory=dict)
     own_config: str | None
     """One that was there already, and differs from ours."""
 
@@ -85,6 +89,8 @@ class DemoFiles(Result):
             f"One planted programme, rich in circadian genes ({self.planted_term}), drives the Horvath residual, "
             "and is stronger with smoke at home."
         )
+        each = ", ".join(f"{sample} ({what})" for sample, what in self.mishaps.items())
+        yield f"Planted for the quality checks to find: {each}."
         if self.own_config:
             yield f"Using your {self.own_config}. Delete it to get the demo's own."
 
@@ -117,7 +123,9 @@ def _write_files(stage: Stage, seed: int) -> DemoFiles:
         stage.keeps(_CONFIG_FILE)
     else:
         stage.output(_CONFIG_FILE).write_bytes(_CONFIG.encode())
-    return DemoFiles(planted_term=PLANTED_TERM, own_config=str(config) if is_users_own else None)
+    return DemoFiles(
+        planted_term=PLANTED_TERM, mishaps=cohort.mishaps, own_config=str(config) if is_users_own else None
+    )
 
 
 def run_demo(study: Study, seed: int) -> Result:

@@ -115,14 +115,15 @@ def _held_out(record: Record | None) -> str:
     if record is None:
         return _NONE
     result = record.result(ValidationResult)
-    settings = replace(record.settings_as(ValidateSettings), rank=None, permutations=0, seed=0)
-    if settings != _VALIDATE or result.rank != _VALIDATED_RANK:
+    settings = replace(record.settings_as(ValidateSettings), rank=None, permutations=0, seed=0, group=None)
+    if settings != _VALIDATE or result.group or result.rank != _VALIDATED_RANK:
         return _NONE
     return ", ".join(rounded(result.methods[name].correlation, 2) for name in ("solar", "pcr", "pls"))
 
 
 def _bootstrap_ranks(record: Record | None) -> str:
     papers = BootstrapSettings()
-    if record is None or replace(record.settings_as(BootstrapSettings), top=papers.top, seed=0) != papers:
+    if record is None or replace(record.settings_as(BootstrapSettings), top=papers.top, seed=0, group=None) != papers:
         return _NONE
-    return ", ".join(f"{rank}: {count}" for rank, count in record.result(BootstrapResult).ranks.items())
+    result = record.result(BootstrapResult)
+    return _NONE if result.group else ", ".join(f"{rank}: {count}" for rank, count in result.ranks.items())

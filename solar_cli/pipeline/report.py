@@ -55,7 +55,7 @@ def gather(study: Study) -> Page:
 def write_report(study: Study) -> ReportResult:
     with begin_stage(study, "report", "solar report", NoSettings(), is_routine=True) as stage:
         states, page = all_states(study), gather(study)
-        stage.uses(layout.SAMPLES)
+        stage.uses(layout.SAMPLES, layout.DROPPED)
         charts, published = page.stamped_charts(), beside_the_paper(page)
         with study.feedback.progress("Figures", len(charts)) as advance:
             pictures = dict(zip((chart.name for chart, _ in charts), render_all(charts, advance), strict=True))

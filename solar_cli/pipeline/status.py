@@ -15,6 +15,7 @@ from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.staleness import Stale
 from solar_cli.study.states import State, state_of
+from solar_cli.study.store import Store
 
 Keyed = TypeVar("Keyed", Job, State)
 
@@ -51,9 +52,11 @@ def status(study: Study) -> Result:
     report = report_state(study, states)
     imported = earlier_import(study.record("import"))
     accession = f" ({imported.accession})" if imported.accession else ""
+    n_dropped = Store(study.path(layout.STORE)).n_samples - study.store().n_samples if study.dropped() else 0
+    dropped = f", with {counted(n_dropped, 'sample')} dropped" if n_dropped else ""
     return StatusResult(
         simulated=imported.simulated,
-        data=f"{study.root}: {imported.matrix.size}{accession}" if imported.matrix else None,
+        data=f"{study.root}: {imported.matrix.size}{accession}{dropped}" if imported.matrix else None,
         stages=[(state.label, state.word, _detail(state)) for state in (*states, report)],
         next_command=_next_command(states, report),
         has_stale_results=any(state.stale for state in states),

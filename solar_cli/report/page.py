@@ -23,6 +23,7 @@ _REFERENCES = {
     "de Jong and Kiers 1992": "Chemometrics and Intelligent Laboratory Systems 14:155",
     "Fang et al. 2023": "Bioinformatics 39:btac757",
     "Hannum et al. 2013": "Molecular Cell 49:359",
+    "Heiss and Just 2018": "Clinical Epigenetics 10:73",
     "Horvath 2013": "Genome Biology 14:R115",
     "Horvath et al. 2018": "Aging 10:1758",
     "Houseman et al. 2012": "BMC Bioinformatics 13:86",

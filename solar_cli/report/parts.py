@@ -16,7 +16,6 @@ from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Record
 from solar_cli.study.sample_data import AGES, SampleData
 from solar_cli.study.states import State
-from solar_cli.study.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,7 +109,7 @@ class Section:
 
 class Page:
     def __init__(self, study: Study, questions: list[Question]) -> None:
-        self.study, self.store = study, Store(study.path(layout.STORE))
+        self.study, self.store = study, study.store()
         self.title = study.root.resolve().name
         self.questions = questions
         self.sections: dict[str, Section] = {}
@@ -155,8 +154,8 @@ class Page:
         return places_of(annotation["chromosome"], annotation["position"])
 
     def is_of_this_store(self, record: Record) -> bool:
-        """If not, its rows and samples are those of an earlier import."""
-        return record.inputs[layout.STORE] == self.study.fingerprint(layout.STORE)
+        """If not, its rows and samples are those of an earlier import, or of before a drop."""
+        return all(record.inputs.get(one) == self.study.fingerprint(one) for one in layout.ANALYSED)
 
     def stored(self, state: State, file: str, needs: str, order: str = "") -> "pd.DataFrame | None":
         """A table in a stage's folder, as it was written.

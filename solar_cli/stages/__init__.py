@@ -50,6 +50,7 @@ STAGES = (
         "Make a study from your own files.\n\nWith no matrix file, add a sheet or an annotation, or correct ages.",
         home="import_",
     ),
+    Entry("qc", OWN_DATA, "Find failed, swapped and mixed samples, and which are of one person; drop samples."),
     Entry("cells", OWN_DATA, "Estimate each sample's cell fractions."),
     Entry("clocks", FIVE_STEPS, "Compute epigenetic clocks and their residuals on age."),
     Entry(

@@ -26,6 +26,7 @@ from solar_cli.stages.fit.result import FITS, FactorFitResult, SavedFit, has_fac
 from solar_cli.stages.plan import Plan
 from solar_cli.study import hdf5
 from solar_cli.study.folder import Study
+from solar_cli.study.provenance import Past
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.states import State
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 
 STABLE = 0.8
+PAST = {"bootstrap": Past(upgrade=lambda record: record.findings.setdefault("group", record.settings.get("group")))}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,7 +176,7 @@ def _bootstrap(stage: Stage, fit: SavedFit, settings: BootstrapSettings) -> Boot
         fit=fit.name,
         fit_rank=result.rank,
         rank_rule=result.rank_rule,
-        group=settings.group,
+        group=refit.group,
         median_stability=float(np.median(stability)),
     )
 
@@ -195,7 +197,7 @@ def add_to(page: Page) -> None:
             settings = state.settings(BootstrapSettings)
             section.methods.append(
                 f"Stability was assessed in {settings.resamples:,} bootstrap resamples of "
-                f"{resampled_unit(settings.group)} (seed {settings.seed})."
+                f"{resampled_unit(result.group)} (seed {settings.seed})."
             )
         section.add("Stability", state, charts)
 

@@ -164,7 +164,7 @@ def estimate_fractions(store: Store, settings: CellsSettings) -> Fractions:
 def save_fractions(study: Study, store: Store, fractions: Fractions) -> CellsResult:
     settings = fractions.settings
     with begin_stage(study, "cells", settings.command("cells"), settings) as stage:
-        stage.uses(layout.STORE)
+        stage.uses(*layout.ANALYSED)
         stage.uses_sources([] if settings.reference in BUNDLED else [Path(settings.reference)])
         stage.write_columns(layout.CELLS, {"sample_id": store.samples, **fractions.by_type})
         return stage.commit(fractions.result)

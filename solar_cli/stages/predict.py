@@ -195,7 +195,7 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
     unknown = {one.name: one.n_outside(coding) for one, coding in zip(covariates, codings, strict=True)}
     n_training_samples = len(set(model.samples) & set(store.samples))
     correlation = None if n_training_samples else _agreement(model, data, covariates, predicted)
-    stage.uses(layout.STORE, *data.used)
+    stage.uses(*layout.ANALYSED, *data.used)
     earlier_models = stage.previous.sources if stage.previous else {}
     return PredictionResult(
         simulated=store.simulated or model.about.simulated,

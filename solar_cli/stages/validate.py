@@ -27,12 +27,13 @@ from solar_cli.science.engine.compute import Compute
 from solar_cli.science.methods.parameters import Parameters
 from solar_cli.science.methods.selection import SHORT_SCORE
 from solar_cli.science.samples.folds import k_folds, one_split, with_permutations
-from solar_cli.settings import NO_GROUP, Settings
+from solar_cli.settings import Settings
 from solar_cli.speech import Line, Result, Table
 from solar_cli.stages.fit.result import (
     FITS,
     FactorFitResult,
     FitResult,
+    Refit,
     SavedFit,
     SparseFitResult,
     open_fit,
@@ -64,7 +65,8 @@ PAST = {
         Correction(
             "the size that it states for a split by groups",
             affects=lambda record: bool(record.settings.get("split") and record.settings.get("group")),
-        )
+        ),
+        upgrade=lambda record: record.findings.setdefault("group", record.settings.get("group")),
     )
 }
 
@@ -115,6 +117,7 @@ class ValidationResult(Result):
     outcome_label: str = ""
     is_adjusted: bool = False
     rank_asked_for: int = 0
+    group: str | None = None
 
     @property
     def figures(self) -> list[str]:
@@ -199,9 +202,8 @@ def validate(study: Study, name: str | None, settings: ValidateSettings) -> Vali
 
 def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> ValidationResult:
     own = fit.result
-    group = _group_for(own, settings.group)
     of_factors = fit.settings.parameters() if isinstance(own, FactorFitResult) else Parameters()
-    refit = prepare_refit(stage, fit, group, of_factors, copies=3, whole_spectrum=True)
+    refit = prepare_refit(stage, fit, settings.group, of_factors, copies=3, whole_spectrum=True)
     problem, groups, random = refit.problem, refit.groups, np.random.default_rng(settings.seed)
     if settings.split:
         tests = one_split(groups, 1 - settings.split, random)
@@ -214,7 +216,7 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     with stage.study.feedback.progress("Folds", len(tests) * len(outcomes)) as advance:
         found = held_out(problem, outcomes, tests, parameters, refill=Compute(), advance=advance)
     if isinstance(own, SparseFitResult):
-        selected = _select_in_folds(stage, fit, group, outcomes, tests)
+        selected = _select_in_folds(stage, fit, refit, outcomes, tests)
         found = replace(found, predicted=selected.predicted | found.predicted)
 
     methods = {
@@ -226,7 +228,9 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
     result = ValidationResult(
         simulated=fit.result.simulated,
         rank=rank,
-        design=describe_design(n_folds=len(tests), n_held_out=len(found.rows), n_samples=len(groups), group=group),
+        design=describe_design(
+            n_folds=len(tests), n_held_out=len(found.rows), n_samples=len(groups), group=refit.group
+        ),
         methods=methods,
         ungrouped=refit.ungrouped,
         fit=fit.name,
@@ -234,25 +238,17 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
         outcome_label=fit.result.outcome_label,
         is_adjusted=bool(fit.result.adjusted_for),
         rank_asked_for=rank_asked_for,
+        group=refit.group,
     )
     _write(stage, fit, result, found)
     return result
 
 
-def _group_for(fit: FitResult, asked_for: str | None) -> str | None:
-    """A sparse fit keeps its own subjects unless told otherwise, or its inner folds would be another fit's."""
-    if not isinstance(fit, SparseFitResult):
-        return asked_for
-    if asked_for is None:
-        return fit.held_out.group if fit.held_out else None
-    return None if asked_for.casefold() == NO_GROUP else asked_for
-
-
-def _select_in_folds(stage: Stage, fit: SavedFit, group: str | None, outcomes: Floats, tests: list[Ints]) -> HeldOut:
+def _select_in_folds(stage: Stage, fit: SavedFit, refit: Refit, outcomes: Floats, tests: list[Ints]) -> HeldOut:
     parameters = fit.settings.parameters()
-    refit = prepare_refit(stage, fit, group, parameters, copies=fit.method.gram_copies + 2, whole_spectrum=True)
+    problem = fit.problem(parameters, copies=fit.method.gram_copies + 2, whole_spectrum=True)
     with stage.study.feedback.progress("Sparse fits", len(tests) * len(outcomes)) as advance:
-        return held_out_selection(refit.problem, outcomes, tests, parameters, refit.groups, advance)
+        return held_out_selection(problem, outcomes, tests, parameters, refit.groups, advance)
 
 
 def _write(stage: Stage, fit: SavedFit, result: ValidationResult, found: HeldOut) -> None:

@@ -13,11 +13,12 @@ from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import LOCK, FolderLock
 from solar_cli.study.provenance import Past, Record, read_record, record_file, split_reference
 from solar_cli.study.searches import add_earlier_searches, found_by
+from solar_cli.study.store import Store
 
 _FIRST_FORMAT_WITH_SEARCHES = 4
 _WOULD_BE_OVERWRITTEN = (
     *(layout.SAMPLES, layout.SAMPLE_QUALITY, layout.POOR_PROBES, layout.ANNOTATION),
-    *(layout.CLOCKS, layout.CELLS, layout.REPORT),
+    *(layout.CLOCKS, layout.CELLS, layout.REPORT, layout.EVIDENCE, layout.DROPPED),
 )
 
 
@@ -150,12 +151,30 @@ class Study:
         if whole is None or not mark:
             return whole
         if name.endswith(".json"):
-            return str(self._read(self.path(name)).findings.get(part))
+            finding = self._read(self.path(name)).findings.get(part)
+            if isinstance(finding, list):
+                return digest(json.dumps(finding)) if finding else None
+            return str(finding)
         table = self.table(name)
-        ids = table.pop("sample_id")
         if mark == "?":
+            del table["sample_id"]
             return ", ".join(found_by(part, table)) or None
-        return digest(json.dumps(sorted(zip(ids, table[part], strict=True)))) if part in table else None
+        return digest(json.dumps(sorted(zip(table["sample_id"], table[part], strict=True)))) if part in table else None
+
+    def dropped(self) -> dict[str, str]:
+        """The samples that no analysis may use, each with its reason. Users may edit the file."""
+        if not self.has(layout.DROPPED):
+            return {}
+        table = self.table(layout.DROPPED)
+        return dict(zip(table["sample_id"], table.get("reason", [""] * len(table["sample_id"])), strict=True))
+
+    def store(self) -> Store:
+        """Without the dropped samples."""
+        return Store(self.path(layout.STORE), self.dropped())
+
+    def data_digest(self) -> str:
+        """Of all that ``store`` gives, to name what is kept in the cache."""
+        return digest(json.dumps(list(map(self.fingerprint, layout.ANALYSED))))
 
     def is_edited(self, name: str) -> bool:
         """Whether a file is known to have changed since a stage wrote it."""

@@ -10,6 +10,8 @@ MARKER = "study.json"
 RAW = "raw"
 STORE = "methylation.h5"
 SAMPLES = "samples.csv"
+EVIDENCE = "evidence.h5"
+DROPPED = "dropped.csv"
 SAMPLE_QUALITY = "sample_quality.csv"
 POOR_PROBES = "poor_probes.txt"
 ANNOTATION = "annotation.parquet"
@@ -24,7 +26,13 @@ FIGURES = "figures"
 PROVENANCE = "provenance"
 BACKUPS = "backups"
 CACHE = "cache"
-READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS)
+QC_SAMPLES, QC_MATCHES = "qc/samples.csv", "qc/matches.csv"
+READ_BY_STAGES = (MARKER, STORE, SAMPLES, ANNOTATION, CLOCKS, CELLS, EVIDENCE, DROPPED)
+
+# References for a record's inputs.
+WHO_IS_DROPPED = f"{DROPPED}#sample_id"
+ANALYSED = (STORE, WHO_IS_DROPPED)
+WHO_IS_WHO = f"{PROVENANCE}/qc.json#people"
 
 # In the folder of a fit or an EWAS.
 EWAS_RESULTS = "results.parquet"

@@ -50,7 +50,7 @@ def prepare_problem(
     footprint = Footprint(n_cpgs=len(cpgs), rank=rank, copies=copies, whole_spectrum=whole_spectrum)
     refuse_if_too_large(len(cohort.rows), footprint, "The default fit needs least, without --adjust.")
     wanted = View(cpgs, cohort.rows, np.ones(len(cohort.rows), bool), parameters.standardize)
-    cache = GramCache(study.path(layout.CACHE), study.fingerprint(layout.STORE) or "")
+    cache = GramCache(study.path(layout.CACHE), study.data_digest())
     gram = _gram(study, cache, store, wanted, compute, replace(footprint, copies=2, whole_spectrum=False))
     return Problem(
         store, gram.of_samples(cohort.rows), cohort.outcome.values, cohort.design(), cache.products_of(wanted)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from solar_cli.arrays import Bools, Floats
+from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.fields import is_missing, number
 from solar_cli.formats.ages import AgeSource, is_impossible_age, is_same_age, years_in
@@ -20,17 +20,20 @@ from solar_cli.formats.sheets import Sheet
 from solar_cli.phrases import ADD_ANNOTATION
 from solar_cli.science.samples.columns import is_measurement
 from solar_cli.science.samples.covariates import Covariate
-from solar_cli.science.samples.sex import completed_sex, infer_sex, is_female, stated_sex
+from solar_cli.science.samples.sex import completed_sex, infer_sex, is_female, sex_from_signals, stated_sex
 from solar_cli.settings import NO_GROUP
 from solar_cli.study import layout, searches
 from solar_cli.study.annotation import sex_chromosomes
+from solar_cli.study.evidence import Evidence, read_evidence
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import as_typed, record_file
-from solar_cli.study.staleness import require
+from solar_cli.study.staleness import require, require_current
 from solar_cli.study.store import Store
 
 AGES = "age_years"
+PERSON = "person"
 _MOST_X_PROBES, _MOST_Y_PROBES = 1500, 375
+_CPGS_FOR_TISSUES = 2000
 _BARCODE_PARTS = {"slide": searches.SLIDE, "position": searches.POSITION}
 _LARGEST_NUMBER = 1e100  # its square must not overflow
 
@@ -45,7 +48,7 @@ def read_aligned(study: Study, name: str, samples: Sequence[str]) -> Sheet:
     if absent := [sample for sample in samples if sample not in row_of]:
         raise SolarError(
             f"{study.path(name)} has no row for {listing(absent)}. Put the rows back; "
-            "to leave samples out, use --where, or import again with a sheet that lacks them."
+            "to leave samples out, use --where, or `solar qc --drop NAME`."
         )
     return {title: [cells[row_of[sample]] for sample in samples] for title, cells in sheet.items()}
 
@@ -74,12 +77,19 @@ class SampleData:
         return list(compress(cells, self.is_chosen))
 
     def search(self, search: str, *, is_input: bool = True) -> list[str]:
-        self.used += [searches.reference_to(search)] if is_input else []
-        return searches.found_by(search, {title: self._only_chosen(cells) for title, cells in self.sheet.items()})
+        found = searches.found_by(search, {title: self._only_chosen(cells) for title, cells in self.sheet.items()})
+        if is_input:
+            self.used.append(searches.reference_to(search))
+        if is_input and not self.is_chosen.all():  # that reference stands for a search among all samples
+            self.used += [f"{layout.SAMPLES}#{title}" for title in searches.found_by(search, self.whole_sheet)]
+        return found
 
     def find(self, name: str) -> str | None:
         """The title of the column that a user means."""
-        return next(iter(self.search(searches.named(name))), None)
+        titles = self.search(searches.named(name))
+        if len(titles) > 1:
+            raise UsageError(f"'{name}' could be any of these columns: {listing(titles)}. Spell one exactly.")
+        return next(iter(titles), None)
 
     def cells_of(self, title: str) -> list[str]:
         """Missing ones are empty. "None" stays, being as often a level, as in a column of treatments."""
@@ -103,34 +113,41 @@ class SampleData:
     def _check_ages(self, title: str, values: list[Any]) -> None:
         source = self.age_source
         years = values if title == AGES or source is None else years_in(self.sheet, [title], source.given_unit)
-        for sample, cell, age in zip(self.store.samples, self.sheet[title], years, strict=True):
+        for sample, value, age in zip(self.store.samples, values, years, strict=True):
             if is_impossible_age(age):
                 raise SolarError(
-                    f"Sample {sample} has {cell} in column '{title}', and nobody is {age:g} years old. If that is a "
+                    f"Sample {sample} has {value:g} in column '{title}', and nobody is {age:g} years old. If that is a "
                     f"typo or a code for unknown, correct or empty the cell in {self.study.path(layout.SAMPLES)}. "
                     "If the ages are not in years, run `solar import --age-unit months` (or weeks, or days)."
                 )
-        if title == AGES and source:
-            self._refuse_edits_left_behind(source, years)
+        if source and AGES in self.sheet:
+            self._refuse_edits_left_behind(source, title)
 
-    def _refuse_edits_left_behind(self, source: AgeSource, years: list[float]) -> None:
-        """The import works age_years out from another column. An edit of that one alone would change nothing."""
+    def _refuse_edits_left_behind(self, source: AgeSource, read: str) -> None:
+        """The import works age_years out from another column. An edit of the one that is not ``read`` would be lost."""
         titles = [title for title in source.columns if title in self.sheet and title != AGES]
         twin = layout.as_written(layout.SAMPLES)
         if not (titles and self.study.has(twin)):
             return
-        self.used += [f"{layout.SAMPLES}#{title}" for title in titles]
-        written = read_aligned(self.study, twin, self.store.samples)
-        stated, stated_before = (years_in(sheet, titles, source.given_unit) for sheet in (self.sheet, written))
-        years_before = years_in(written, [AGES], None)
+        self.used += [f"{layout.SAMPLES}#{title}" for title in (*titles, AGES)]
+        sheets = self.sheet, read_aligned(self.study, twin, self.store.samples)
+        stated, stated_before = (years_in(sheet, titles, source.given_unit) for sheet in sheets)
+        years, years_before = (years_in(sheet, [AGES], None) for sheet in sheets)
         for row in np.flatnonzero(self.is_chosen):
-            sample = self.store.samples[row]
-            is_edited = sample in source.edited or not is_same_age(stated[row], stated_before[row])
-            if is_edited and is_same_age(years[row], years_before[row]) and not is_same_age(stated[row], years[row]):
+            if is_same_age(stated[row], years[row]):
+                continue
+            sample, path = self.store.samples[row], self.study.path(layout.SAMPLES)
+            is_source_edited = sample in source.edited or not is_same_age(stated[row], stated_before[row])
+            if read == AGES and is_source_edited and is_same_age(years[row], years_before[row]):
                 raise SolarError(
                     f"You edited '{titles[0]}' of sample {sample}, but the analyses read {AGES}, which still has the "
-                    f"old age. Run `solar import --age-column {shlex.quote(titles[0])}` to work {AGES} out again, "
-                    f"or edit it too in {self.study.path(layout.SAMPLES)}."
+                    f"old age. Edit that too in {path}. Or run `solar import --age-column {shlex.quote(titles[0])}`, "
+                    f"which works out every sample's {AGES} again, and so undoes any edits of it."
+                )
+            if read != AGES and not is_source_edited and not np.isnan(stated[row]):
+                raise SolarError(
+                    f"You edited {AGES} of sample {sample}, but column '{read}' still has the old age. "
+                    f"Name {AGES} instead, or edit '{read}' too in {path}."
                 )
 
     def has_ages(self) -> bool:
@@ -175,16 +192,33 @@ class SampleData:
         """The rows on X and on Y; ``None`` without annotation."""
         return sex_chromosomes(self.study.path(layout.ANNOTATION)) if self.study.has(layout.ANNOTATION) else None
 
+    def autosomal_spread(self, count: int) -> Ints:
+        """About so many rows, evenly over the store. Without an annotation all pass for autosomal."""
+        is_linked = np.logical_or(*self.sex_linked) if self.sex_linked else np.zeros(self.store.n_cpgs, bool)
+        rows = np.flatnonzero(~is_linked)
+        return rows[:: 1 + len(rows) // (count + 1)]
+
+    def sex_linked_spread(self) -> tuple[Ints, Ints]:
+        """Enough rows of X and of Y to tell sex by."""
+        on_x, on_y = map(np.flatnonzero, self.sex_linked or ((), ()))
+        return on_x[:: 1 + len(on_x) // _MOST_X_PROBES], on_y[:: 1 + len(on_y) // _MOST_Y_PROBES]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        self.used.append(layout.EVIDENCE)
+        return read_evidence(self.study.path(layout.EVIDENCE), self.store.samples)
+
     @cached_property
     def inferred_sex(self) -> list[str] | None:
+        """From the signal on Y where the import saw it for every sample, and otherwise from the betas."""
         self.used += [layout.STORE, layout.ANNOTATION]
+        on_y, autosomal = (self.evidence.measures.get(name) for name in ("median_y_signal", "median_signal"))
+        if on_y is not None and autosomal is not None and np.isfinite(on_y + autosomal).all():
+            return sex_from_signals(on_y, autosomal)
         if self.sex_linked is None:
             return None
-        on_x, on_y = map(np.flatnonzero, self.sex_linked)
-        rows = np.union1d(on_x[:: 1 + len(on_x) // _MOST_X_PROBES], on_y[:: 1 + len(on_y) // _MOST_Y_PROBES])
-        betas = np.empty((len(rows), self.store.n_samples), np.float32)
-        self.store.read(rows, betas)
-        return infer_sex(betas)
+        sex_linked = self.store.betas_at(np.union1d(*self.sex_linked_spread()))
+        return infer_sex(sex_linked, self.store.betas_at(self.autosomal_spread(_CPGS_FOR_TISSUES)))
 
     @property
     def sex_title(self) -> str | None:
@@ -228,6 +262,18 @@ class SampleData:
             del self.used[n_used:]
         return groups
 
+    def people(self) -> Covariate | None:
+        """Who is who, as `solar qc` found it. ``None`` if that has not run."""
+        self.used.append(layout.WHO_IS_WHO)
+        record = self.study.record("qc")
+        if record is None:
+            return None
+        require_current(self.study, record, layout.QC_SAMPLES)
+        first_of = {sample: samples[0] for samples in record.findings["people"] for sample in samples}
+        firsts = [first_of.get(sample, sample) for sample in self.store.samples]
+        levels, places = np.unique(firsts, return_inverse=True)
+        return Covariate(PERSON, np.where(self.is_chosen, places, np.nan), tuple(levels.tolist()))
+
     def detected_subjects(self) -> Covariate | None:
         return self.groups(self.subject_column(is_input=True))
 
@@ -264,6 +310,10 @@ class SampleData:
             raise UsageError(
                 f"{flag} {text}: a spline needs a numeric sample column, and there is none called '{name}'."
             )
+        if word == PERSON:
+            if people := self.people():
+                return [people]
+            raise SolarError(f"{flag} {PERSON} needs to know who is who. Run `solar qc` first.")
         if word in _BARCODE_PARTS and (derived := self._sentrix_part(word)):
             return [derived[0]]
         if word.startswith("cell_") and (same := [one for one in self.cell_fractions() if one.name.casefold() == word]):

@@ -6,7 +6,7 @@ is stale once the column is added.
 
 from collections.abc import Sequence
 
-from solar_cli.fields import find_column
+from solar_cli.fields import columns_named, find_column
 from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
 from solar_cli.formats.sheets import Sheet
 from solar_cli.science.samples.columns import subject_column
@@ -47,15 +47,19 @@ def found_by(search: str, sheet: Sheet) -> list[str]:
         titled = find_column(list(sheet), *(SLIDE_TITLES if search == SLIDE else POSITION_TITLES))
         title = next((title for title in filled if are_barcodes(sheet[title])), titled)
     else:
-        title = find_column(list(sheet), search.removeprefix(_NAMED))
+        return columns_named(list(sheet), search.removeprefix(_NAMED))
     return [title] if title else []
 
 
 def add_earlier_searches(record: Record) -> None:
-    """Before format 4 a record had only the search for subjects. That for a sex column follows from what it used."""
+    """Before format 4 a record had only the search for subjects. The others follow from what it used."""
     inputs, earlier = record.inputs, f"{layout.SAMPLES}#of repeated subjects"
     if earlier in inputs:
         inputs[reference_to(SUBJECTS)] = inputs.pop(earlier)
+    if inputs.get(reference_to(SUBJECTS), "") is None:
+        inputs[layout.WHO_IS_WHO] = None
+    if layout.STORE in inputs:
+        inputs[layout.WHO_IS_DROPPED] = None
     asked_for = [*record.settings.get("adjust", ()), record.settings.get("exposure", "")]
     columns = [reference.partition("#")[2] for reference in inputs]
     if "sex" in map(str.casefold, asked_for) and not find_column(columns, *SEX_TITLES):

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from solar_cli.errors import SolarError
 from solar_cli.formats.csv_text import write_rows
 from solar_cli.parallel import blas_threads_for
-from solar_cli.speech import Result
+from solar_cli.speech import Message, Result
 from solar_cli.study import layout
 from solar_cli.study.atomic import write_json
 from solar_cli.study.folder import Study
@@ -80,6 +80,14 @@ class Stage:
             if self.previous and name in self.previous.written:
                 self.record.written[name] = self.previous.written[name]
 
+    def for_the_user(self, name: str) -> Path:
+        """Where to write a file that is a decision, not a result: no later run of the stage removes it."""
+        return self._transaction.path(name)
+
+    def remove(self, name: str) -> None:
+        if self.study.has(name):
+            self._transaction.remove(name)
+
     def _lists(self, name: str) -> None:
         if name not in self.record.outputs:
             self.record.outputs.append(name)
@@ -132,7 +140,7 @@ class Stage:
         replaced = self.previous if self.previous and self.study.holds(self.previous) else None
         self._transaction.commit()
         if replaced and not self._is_routine:
-            self.study.feedback.note(_replacement_in_words(replaced, record))
+            self.study.feedback.show(Message(text=_replacement_in_words(replaced, record)))
         for name, copy in backups.items():
             self.study.feedback.warn(
                 f"{name} is written anew. The version that you had is kept as {self.study.path(copy)}."

@@ -57,6 +57,10 @@ def _earliest_change(study: Study, record: Record, *, with_sources: bool) -> Sta
 
 def _change_in_words(reference: str) -> str:
     name, mark, part = split_reference(reference)
+    if reference == layout.WHO_IS_DROPPED:
+        return "samples have been dropped or brought back"
+    if reference == layout.WHO_IS_WHO:
+        return "the quality checks have found anew which samples are of one person"
     if mark == "?":
         return f"{name} has gained or lost a column for {part}"
     if mark and name.endswith(".json"):
@@ -90,9 +94,11 @@ def require(study: Study, name: str, command: str) -> None:
     study.require_data()
     if not study.has(name):
         raise SolarError(f"{study.path(name)} does not exist yet. Run `{command}` first.")
-    producer = study.producer(name)
-    if producer is None:
-        return
+    if producer := study.producer(name):
+        require_current(study, producer, name)
+
+
+def require_current(study: Study, producer: Record, name: str) -> None:
     if stale := _earliest_change(study, producer, with_sources=False):
         raise SolarError(f"{study.path(name)} is stale: {stale.reason}. {stale.advice} first.")
     if stale := _earliest_change(study, producer, with_sources=True):
@@ -101,4 +107,4 @@ def require(study: Study, name: str, command: str) -> None:
 
 def open_store(study: Study) -> Store:
     require(study, layout.STORE, "solar import")
-    return Store(study.path(layout.STORE))
+    return study.store()

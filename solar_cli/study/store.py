@@ -1,6 +1,6 @@
 """methylation.h5: the betas, CpGs × samples, float32, NaN for missing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from math import ceil
 from pathlib import Path
@@ -10,10 +10,12 @@ import h5py
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints, Names
+from solar_cli.errors import SolarError
 from solar_cli.formats.flat_rows import FlatRows
 from solar_cli.study import hdf5
 
 _REMEDY = "Import the data again."
+_VALUES_IN_CACHE = 1 << 18  # the processor's
 _LARGE_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -22,15 +24,21 @@ class Store:
 
     dtype: type[np.floating[Any]] = np.float32
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, without: Collection[str] = ()) -> None:
+        """The samples named in ``without`` are not seen."""
         self.path = path.resolve()
         with hdf5.opened(path, _REMEDY) as file:
             betas = file["betas"]
-            self.n_cpgs, self.n_samples = betas.shape
-            self.samples = hdf5.decoded(hdf5.read_names(file, "samples"))
+            self.n_cpgs, self._width = betas.shape
+            stored = hdf5.decoded(hdf5.read_names(file, "samples"))
             self.simulated = bool(file.attrs.get("simulated", False))
             offset = betas.id.get_offset() if betas.dtype == np.float32 else None
-        self._flat = None if offset is None else FlatRows(self.path, offset, self.n_samples)
+        self._flat = None if offset is None else FlatRows(self.path, offset, self._width)
+        self._columns = np.flatnonzero([sample not in without for sample in stored])
+        self.samples = [stored[column] for column in self._columns]
+        self.n_samples = len(self.samples)
+        if without and not self.samples:
+            raise SolarError("Every sample is dropped. `solar qc --drop none` brings them back.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "cpgs"}
@@ -41,12 +49,29 @@ class Store:
             return hdf5.read_names(file, "cpgs")
 
     def read(self, rows: Ints, out: Floats) -> None:
+        if self.n_samples == self._width:
+            self._read_whole(rows, out)
+            return
+        step = 1 + _VALUES_IN_CACHE // self._width
+        whole = np.empty((step, self._width), np.float32)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            self._read_whole(some, whole[: len(some)])
+            whole[: len(some)].take(self._columns, axis=1, out=out[start : start + step], mode="clip")
+
+    def _read_whole(self, rows: Ints, out: Floats) -> None:
         if self._flat:
             self._flat.read(rows, out)
         elif len(rows):  # a store that someone repacked with chunks or compression
             with hdf5.opened(self.path, _REMEDY) as file:
                 span = rows[-1] - rows[0] + 1
                 out[:] = file["betas"][rows[0] : rows[-1] + 1] if span == len(rows) else file["betas"][rows]
+
+    def betas_at(self, rows: Ints) -> Floats:
+        """A few rows, in ascending order."""
+        betas = np.empty((len(rows), self.n_samples), np.float32)
+        self.read(rows, betas)
+        return betas
 
     def rows_of(self, cpgs: Names) -> Ints:
         """Each CpG's row, or -1."""
@@ -56,10 +81,8 @@ class Store:
         """A few CpGs by name, in float64. A CpG that the store lacks is a row of NaN."""
         rows = self.rows_of(hdf5.encoded(cpgs))
         present, where = np.unique(rows[rows >= 0], return_inverse=True)
-        block = np.empty((len(present), self.n_samples), np.float32)
-        self.read(present, block)
         betas = np.full((len(cpgs), self.n_samples), np.nan)
-        betas[rows >= 0] = block[where]
+        betas[rows >= 0] = self.betas_at(present)[where]
         return betas
 
 

@@ -13,7 +13,7 @@ from solar_cli.errors import UsageError, counted, listing, suggestion
 from solar_cli.fields import number
 from solar_cli.formats.ages import stated_age
 from solar_cli.science.samples.covariates import Covariate
-from solar_cli.science.samples.sex import stated_sex
+from solar_cli.science.samples.sex import SEX_TITLES, stated_sex
 from solar_cli.study.sample_data import SampleData
 
 _COMPARISON = re.compile(r"!=|<=|>=|==|=|<|>")
@@ -80,8 +80,8 @@ def _meeting(data: SampleData, condition: str) -> _Met:
     name, comparison, value = _parsed(condition, list(data.sheet))
     if name.casefold() == "age" and data.has_ages():
         return _by_age(data, comparison, value)
-    if name == "sample_id":
-        return _by_level(Covariate.from_labels(name, data.store.samples), comparison, value)
+    if name.casefold() == "sample_id" and name not in data.sheet:
+        return _by_level(Covariate.from_labels("sample_id", data.store.samples), comparison, value)
     columns = data.covariates([f"{name}:numeric" if comparison in _ORDERINGS else name], "--where")
     if len(columns) > 1:
         raise UsageError(
@@ -127,10 +127,13 @@ def _listed(value: str, levels: Collection[str]) -> list[str]:
 
 
 def _by_level(column: Covariate, comparison: str, value: str) -> _Met:
+    def standard(level: str) -> str:
+        return stated_sex(column.name, [level])[0] if column.name.casefold() in SEX_TITLES else level
+
     levels, wanted = column.levels or (), set()
     for typed in _listed(value, levels):
-        spelled = stated_sex(column.name, [typed])[0] if column.name == "sex" else typed
-        same = [level for level in levels if level == spelled.casefold()]
+        spelled = standard(typed)
+        same = [level for level in levels if standard(level).casefold() == spelled.casefold()]
         same = same or [level for level in levels if number(typed) is not None and number(level) == number(typed)]
         if not same:
             hint = " Give each condition a --where of its own." if _COMPARISON.search(typed) else ""

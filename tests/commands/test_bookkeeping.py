@@ -1,6 +1,7 @@
 """No result is wrong, lost or stale without a word."""
 
 import json
+import re
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -87,6 +88,11 @@ def test_a_score_knows_its_training_samples_under_any_name(solar, cohort, size):
     solar.edit(score, lambda table: table.sort_values("cpg"))
     with pytest.warns(UserWarning, match="trained on 6 of these samples"):
         score_clocks(cohort.betas.iloc[:, 30:].add_prefix("other-"), score)
+    marked = re.search(r"cg\d+(?=/cg)", score.read_text())[0]
+    if size > 40:
+        with pytest.warns(UserWarning) as said:
+            score_clocks(cohort.betas.iloc[:, 6:].drop(marked).round(4), score)
+        assert any("trained on 30 of these samples" in str(one.message) for one in said)
     namesakes = solar.sibling("namesakes")
     namesakes("import", *make_cohort(cohort.folder.with_name("others"), seed=1).arguments)
     assert "trained on" not in namesakes("clocks", "--clocks", score).err
@@ -138,12 +144,12 @@ def test_two_titles_never_share_a_name_and_a_replaced_result_is_said_to_be(solar
     cohort.samples = cohort.samples.rename(columns={"score": "CD4+ (%)", "by_sex": "CD4+ (#)"})
     solar("import", *cohort.write().arguments)
     solar("clocks")
-    assert "Replaced" not in solar(*start.split(), "CD4+ (%)", "--adjust", "plate").err
+    assert "Replaced" not in solar(*start.split(), "CD4+ (%)", "--adjust", "plate").out
     before = solar.snapshot()
     solar.follow(solar.error(*start.split(), "CD4+ (#)", code=2))
     assert solar.snapshot().items() > before.items()
-    assert "'CD4+ (%)' --adjust plate" in solar(*start.split(), "CD4+ (%)").err.partition("Replaced")[2]
-    assert "Replaced" in solar(*start.split(), "CD4+ (#)", "--name", "CD4+").err
+    assert "'CD4+ (%)' --adjust plate" in solar(*start.split(), "CD4+ (%)").out.partition("Replaced")[2]
+    assert "Replaced" in solar(*start.split(), "CD4+ (#)", "--name", "CD4+").out
 
 
 def test_suggested_commands_keep_the_users_options(imported, cohort, cell_reference):
@@ -281,3 +287,25 @@ def test_blas_has_threads_only_for_many_samples(imported, monkeypatch, enough, e
     with threadpool_limits(2, "blas"):
         imported("fit", "--outcome", "score")
     assert seen == {expected}
+
+
+def test_an_edit_of_age_years_is_not_lost_on_the_column_it_came_from(imported):
+    imported("ewas", "--outcome", "age")
+    imported.edit("samples.csv", lambda table: table.assign(age_years=["19", *table["age_years"][1:]]))
+    assert imported.states()["ewas (age)"] == "stale"
+    assert "You edited age_years of sample S000" in imported.error("ewas", "--outcome", "age")
+    imported("ewas", "--outcome", "age_years")
+
+
+def test_a_loose_spelling_never_picks_the_wrong_one_of_two_columns(imported):
+    imported.edit(
+        "samples.csv", lambda table: table.assign(**{"CD4+ (%)": table["score"], "CD4+ (#)": table["by_sex"]})
+    )
+    assert "CD4+ (#)" in imported("ewas", "--outcome", "cd4+(#)").out
+    assert "could be any of these columns" in imported.error("ewas", "--outcome", "cd4", code=2)
+
+
+def test_a_suggestion_takes_over_no_choice_of_samples(imported):
+    imported("clocks")
+    imported("fit", "--outcome", "horvath", "--where", "sex=M", "--name", "boys")
+    assert "boys" not in imported("clocks").out

@@ -153,7 +153,7 @@ def test_an_ewas_is_stale_once_its_samples_turn_out_to_repeat(solar, cohort):
     solar.edit("samples.csv", lambda table: table.assign(note="x"))
     assert solar.states()["ewas (status)"] == "done"
     solar.edit("samples.csv", lambda table: table.assign(child=subjects))
-    assert "column of repeated subjects" in solar.error("enrich", "--ewas", "status")
+    assert "a column for repeated subjects" in solar.error("enrich", "--ewas", "status")
 
 
 def test_a_ranking_shows_the_evidence_of_an_ewas_of_its_outcome(solar, cohort, config):

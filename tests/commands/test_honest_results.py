@@ -32,7 +32,7 @@ def test_a_plate_that_is_confounded_with_the_outcome_is_the_first_warning(solar,
     assert "case is confounded with plate" in first
     assert "status" not in first
     assert "Factor 1 mostly follows plate" in second
-    assert "under another name, since it is determined by each: status" in result.out
+    assert "Column status fully determines the outcome" in result.out
     if exceptions:
         assert "confounded" not in solar("fit", "--outcome", "case", "--adjust", "plate").err
     else:
@@ -88,10 +88,12 @@ def test_later_stages_use_the_fits_own_samples_and_covariates(solar, cohort, has
     before = solar.table("fits/score/validation_predictions.csv")
     if not has_stored_its_cohort:
         (solar.study / "fits/score/cohort.json").unlink()
-    partly = [*sexes.map({"F": "2", "M": "1"})[:30], *[""] * 18]
-    solar.edit("samples.csv", lambda table: table.assign(sex=partly))
+    solar.edit("samples.csv", lambda table: table.assign(remark="new"))
     solar("validate")
     pd.testing.assert_frame_equal(solar.table("fits/score/validation_predictions.csv"), before)
+    partly = [*sexes.map({"F": "2", "M": "1"})[:30], *[""] * 18]
+    solar.edit("samples.csv", lambda table: table.assign(sex=partly))
+    assert "a column for sex" in solar.error("validate")
     solar("fit", "--outcome", "score", "--adjust", "sex")
     assert solar.summary("score")["n_samples"] == 48
 

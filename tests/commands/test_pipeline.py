@@ -43,7 +43,7 @@ def test_sheet_ages_and_annotation_can_come_later(solar, cohort, tmp_path):
     stored = (solar.study / "methylation.h5").stat().st_mtime_ns
     (cohort.samples[["age", "score"]] * [12, 1]).to_csv(tmp_path / "months.csv")
     solar("import", "--samples", tmp_path / "months.csv")
-    assert "--age-unit" in solar("clocks").err
+    assert "--age-unit" in solar.error("clocks")
     solar("import", "--age-unit", "months")
     assert_allclose(solar.samples()["age_years"].astype(float), cohort.samples["age"])
     solar("fit", "--outcome", "score")
@@ -225,7 +225,7 @@ def test_cell_fractions_from_the_bundled_reference_or_ones_own(solar, cohort, tm
     mixed = pd.DataFrame(reference.to_numpy() @ truth.T, reference.index, cohort.betas.columns)
     cohort.betas = mixed.combine_first(cohort.betas)
     solar("import", *cohort.write().arguments)
-    assert "solar clocks --cells" in solar.error("fit", "--outcome", "score", "--adjust", "cells")
+    assert "solar cells" in solar.error("fit", "--outcome", "score", "--adjust", "cells")
     reference.iloc[:200].to_csv(tmp_path / "own.csv")
     for source in (tmp_path / "own.csv", "blood"):
         solar("clocks", "--cells", source)

@@ -155,3 +155,16 @@ def test_a_config_takes_one_condition_or_several_and_their_columns_are_inputs(im
     imported.edit("samples.csv", lambda table: table.assign(dose=table["dose"].replace("0", "1")))
     assert [imported.states()[key] for key in ("ewas (score)", "fit (score)")] == ["done", "stale"]
     assert "Kept 48 samples" in imported.follow(imported.error("rank-cpgs")).out
+
+
+def test_subjects_that_come_to_repeat_among_the_chosen_make_a_result_stale(imported):
+    imported.edit("samples.csv", lambda table: table.assign(visit=table.index % 2))
+    imported("ewas", "--outcome", "score", "--where", "visit=0")
+    imported.edit("samples.csv", lambda table: table.assign(subject=table.index // 4))
+    assert imported.states()["ewas (score)"] == "stale"
+
+
+def test_the_ready_condition_runs_for_a_column_of_gender(imported):
+    genders = ["male", "female", "male", "other"] * 12
+    imported.edit("samples.csv", lambda table: table.drop(columns="sex").assign(gender=genders))
+    assert "36 samples" in imported.follow(imported.error("ewas", "--outcome", "gender", code=2)).out

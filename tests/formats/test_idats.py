@@ -6,7 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from solar_cli.formats.idat.noob import _huber, _signal_table
+from solar_cli.errors import SolarError
+from solar_cli.formats.idat.noob import signal_table
+from solar_cli.formats.idat.tally import Tally
+from solar_cli.formats.probe_tables import read_probe_table
 from tests.support.arrays import make_array
 
 NAMES = [f"cg{row:08d}_TC21" for row in range(3000)] + ["cg00000000_BC21", "rs1_BC11"]
@@ -66,15 +69,15 @@ def test_raw_betas_take_each_probe_from_its_own_addresses_and_colours(solar, arg
 
 def test_a_platform_table_without_controls_will_do(solar, arguments, array):
     arguments[-1].write_text(array.probes.to_csv(index=False))
-    assert "no control probes" in solar(*arguments).err
+    assert re.search("no control probes.*0.087", solar(*arguments).err)
     assert error_of(solar) < 0.012
 
 
 def test_expected_signal_equals_the_integral():
     random = np.random.default_rng(0)
-    background, foreground = random.normal(400, 60, 5000), random.normal(3000, 500, 5000)
-    (mean, spread), table = _huber(background), _signal_table(foreground, background)
-    scale = _huber(foreground)[0] - mean
+    background, foreground = (Tally.of(random.normal(*shape, 5000).astype(int)) for shape in ((400, 60), (3000, 500)))
+    (mean, spread), table = background.huber(), signal_table(foreground, background)
+    scale = foreground.huber()[0] - mean
     for seen in (300, 450, 900):
         moments = [
             integrate.quad(
@@ -129,3 +132,30 @@ def test_an_oversized_idat_is_not_taken_out_of_its_archive(solar, arguments, tmp
         archive.add(arguments[1], "idats")
     monkeypatch.setattr("solar_cli.formats.limits.MAX_WHOLE_FILE_BYTES", 1000)
     assert "in RAW.tar holds more than" in solar.error("import", tmp_path / "RAW.tar", *arguments[2:])
+
+
+@pytest.mark.parametrize("marker", ["", "[Controls]\t\t\n"])
+@pytest.mark.parametrize("are_first", [False, True])
+def test_controls_among_the_rows_of_a_platform_table(solar, arguments, array, marker, are_first):
+    solar(*arguments)
+    expected = solar.betas()
+    header, _, probes = array.probes.rename(columns={"IlmnID": "ID"}).to_csv(sep="\t", index=False).partition("\n")
+    controls = "".join(
+        f"{at}\t{kind}\tPurple\t{name}" + 7 * "\t" + "\n" for at, kind, name in array.controls.to_numpy()
+    )
+    rows = controls + marker + probes if are_first else probes + marker + controls
+    arguments[-1].write_text(f"!platform_table_begin\n{header}\n{rows}!platform_table_end\n")
+    assert "control" not in solar(*arguments).err
+    assert solar.betas().equals(expected)
+
+
+def test_a_manifest_reads_alike_the_quick_way_and_the_slow_way(arguments, array, monkeypatch):
+    array.probes["UCSC_RefGene_Name"] = np.resize(["A;B", 'C,"D"', ""], len(NAMES))
+    arguments[-1].write_text(array.manifest())
+    slow = read_probe_table(arguments[-1])
+    monkeypatch.setattr("solar_cli.formats.probe_tables._CHUNK_BYTES", 5000)
+    assert read_probe_table(arguments[-1]) == slow
+    assert slow.column("genes").to_pylist() == list(array.probes["UCSC_RefGene_Name"])
+    arguments[-1].write_text(array.manifest().replace("cg00002000_TC21,", "cg00002000_TC21,,,,,,"))
+    with pytest.raises(SolarError, match="line 2009"):
+        read_probe_table(arguments[-1])

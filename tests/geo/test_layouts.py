@@ -1,4 +1,4 @@
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solar_cli.geo.addresses import folder, local_name, tree_path
-from tests.support.geo_series import FOLDER, LINK, MANIFEST, MATRIX, SOFT, packed
+from tests.support.cohorts import make_people, people_in
+from tests.support.geo_series import FOLDER, LINK, MANIFEST, MATRIX, SOFT, SimulatedSeries, packed
 
 
 def assert_imported(solar, series, tolerance=1e-6):
@@ -52,17 +53,21 @@ def test_the_five_commands(solar, server, series, fetch, tmp_path, layout):
     assert server.requests == []
 
 
-@pytest.mark.parametrize("config", ["gusto", "recommended"])
-def test_shipped_configs(solar, server, series, config, no_drawing):
-    series.serve(server, table=True)
-    path = Path(__file__).parents[2] / f"configs/{config}.toml"
-    result = solar(
-        "run", path, "--base-url", server.url, "--set", "bootstrap.resamples=5", "--set", "validate.permutations=2"
-    )
+@pytest.mark.parametrize(("config", "has_idats"), list(product(["gusto", "recommended"], [True, False])))
+def test_shipped_configs_on_children_whom_no_column_names(solar, server, tmp_path, config, has_idats, no_drawing):
+    cohort = make_people(tmp_path / "people", n_people=8, visits=4)
+    series = SimulatedSeries(cohort)
+    (series.add_idats() if has_idats else series).serve(server, table=not has_idats)
+    quick = "--set", "bootstrap.resamples=5", "--set", "validate.permutations=2"
+    result = solar("run", config, "--base-url", server.url, *quick)
     assert "184, 274, 295, 298" in result.out
+    children = pd.Series(cohort.samples.index.str[:3], series.gsms)
+    assert people_in(solar.table("qc/samples.csv", index_col=0)["person"]) == people_in(children)
+    assert ("by person" in result.out) == ("Mixed model over the 8 people" in result.out) == (config == "recommended")
     page = (solar.study / "report.html").read_text()
     yours = solar.summary("horvath")["rank"] if config == "gusto" else "–"
     assert f"<td>Horvath fit: rank</td><td>5</td><td>{yours}</td>" in page
+    assert ("M / (M + U + 0)" in page) == (config == "gusto" and has_idats)
 
 
 @pytest.mark.parametrize("has_matrix", [True, False])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 
@@ -32,3 +33,25 @@ def test_27k_with_and_without_its_controls(solar, reference):
 def test_an_expression_array_is_named(solar, reference):
     arguments = reference / "idats/expression", "--annotation", reference / "idats/27k/manifest.csv.gz"
     assert "gene expression array" in solar.error("import", *arguments)
+
+
+@pytest.mark.parametrize(("folder", "name"), [("450k-subset", "450k_subset"), ("27k", "27k")])
+def test_noob_and_detection_equal_minfis(solar, reference, folder, name):
+    methylated, unmethylated, p_values = (
+        pd.read_csv(reference / f"reference/minfi_{name}_{part}.csv.gz", index_col=0)
+        for part in ("noob_meth", "noob_unmeth", "detection_p")
+    )
+    arguments = reference / "idats" / folder, "--annotation", reference / "idats" / folder / "manifest.csv.gz"
+
+    def imported(*options):
+        solar("import", *arguments, *options)
+        return solar.betas().loc[methylated.index, methylated.columns]
+
+    for offset in (0, 100):
+        expected = methylated / (methylated + unmethylated + offset)
+        assert_allclose(imported("--detection-p", 1, "--beta-offset", offset), expected, atol=1e-6, rtol=0)
+    # No p-value is computed, only a threshold. So the limits lie just to either side of one of minfi's.
+    p_values = p_values.loc[methylated.index, methylated.columns]
+    nearest = p_values.to_numpy().flat[(p_values - 0.01).abs().to_numpy().argmin()]
+    for limit in (1e-16, nearest * (1 - 1e-6), nearest * (1 + 1e-6), 0.3):
+        assert imported("--detection-p", limit).isna().equals(p_values > limit)

@@ -38,10 +38,11 @@ def test_cell_fractions_solve_the_constrained_problem():
 
 def test_sex_is_inferred_only_when_there_are_two(cohort):
     betas, is_male = cohort.betas.to_numpy()[:80], (cohort.samples["sex"] == "M").to_numpy()
-    assert infer_sex(betas) == list(cohort.samples["sex"])
-    assert infer_sex(np.column_stack([betas[:, ~is_male], betas[:, is_male][:, 0]])) == ["F"] * 24 + ["M"]
-    assert infer_sex(betas[:, is_male]) is None
-    assert infer_sex(cohort.betas.to_numpy()[100:300]) is None
+    autosomal, one_male = cohort.betas.to_numpy()[80:], [*np.flatnonzero(~is_male), is_male.argmax()]
+    assert infer_sex(betas, autosomal) == list(cohort.samples["sex"])
+    assert infer_sex(betas[:, one_male], autosomal[:, one_male]) == ["F"] * 24 + ["M"]
+    assert infer_sex(betas[:, is_male], autosomal[:, is_male]) is None
+    assert infer_sex(autosomal[20:220], autosomal) is None
 
 
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ C(x)"])

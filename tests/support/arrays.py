@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 CONTROLS = {"NEGATIVE": 400, "NORM_A": 30, "NORM_T": 60, "NORM_C": 60, "NORM_G": 30, "STAINING": 4}
+CONTROLS["BISULFITE CONVERSION II"] = 4
+CONVERSION_SIGNALS = {"Grn": 600, "Red": 6000}
 
 
 @dataclass
@@ -19,10 +21,10 @@ class Array:
     def manifest(self):
         head = "Illumina, Inc.,,,\n[Heading],,,\nDescriptor File Name,Simulated.bpm,,\nAssay Format,Infinium 2,,\n"
         head += f"Date Manufactured,1/1/2020,,\nLoci Count ,{len(self.probes)},,\n[Assay],,,\n"
-        tail = "".join(f"{at},{kind},Red,{kind} {at},,\n" for at, kind in self.controls.itertuples(index=False))
+        tail = "".join(f"{at},{kind},Purple,{name},,\n" for at, kind, name in self.controls.itertuples(index=False))
         return head + self.probes.to_csv(index=False) + "[Controls],,,\n" + tail
 
-    def intensities(self, betas, seed, red_gain=1.5, failed=()):
+    def intensities(self, betas, seed, red_gain=1.5, failed=(), is_converted=True):
         """Green and red for every address: signal on a noisy background, with a dye bias."""
         random = np.random.default_rng(seed)
         signal = {colour: np.zeros(len(self.addresses)) for colour in ("Grn", "Red")}
@@ -41,20 +43,23 @@ class Array:
             signal[colour][second[own]], signal[colour][first[own]] = (total * betas)[own], (total * (1 - betas))[own]
             norm = np.searchsorted(self.addresses, self.controls["address"][self.controls["kind"].isin(kinds)])
             signal[colour][norm] = random.normal(6000, 100, len(norm))
+        conversion = np.searchsorted(self.addresses, self.controls["address"][-4:])
+        for colour, level in CONVERSION_SIGNALS.items():
+            signal[colour][conversion] = level if is_converted else sum(CONVERSION_SIGNALS.values()) - level
         gains = {"Grn": 1, "Red": red_gain}
         return {
             c: (gains[c] * (signal[c] + random.normal(400, 50, len(self.addresses)))).clip(0, 65535).astype("<u2")
             for c in signal
         }
 
-    def idat(self, means):
+    def idat(self, means, few_beads=()):
         count = len(self.addresses)
         fields = {
             1000: struct.pack("<i", count),
             102: self.addresses.astype("<i4").tobytes(),
             103: bytes(2 * count),
             104: means.tobytes(),
-            107: b"\x0c" * count,
+            107: np.where(np.isin(self.addresses, few_beads), 2, 12).astype("u1").tobytes(),
         }
         offset, table = 16 + 10 * len(fields), b""
         for code, content in fields.items():
@@ -62,9 +67,9 @@ class Array:
             offset += len(content)
         return b"IDAT" + struct.pack("<qi", 3, len(fields)) + table + b"".join(fields.values())
 
-    def idat_files(self, name, betas, seed, packed=False, **options):
+    def idat_files(self, name, betas, seed, packed=False, few_beads=(), **options):
         files = {
-            f"{name}_{colour}.idat": self.idat(means)
+            f"{name}_{colour}.idat": self.idat(means, few_beads)
             for colour, means in self.intensities(betas, seed, **options).items()
         }
         return {f"{key}.gz": gzip.compress(data, 1) for key, data in files.items()} if packed else files
@@ -87,4 +92,5 @@ def make_array(names, seed=0, n_addresses=None, annotation=None):
     else:
         probes = probes.join(annotation.reset_index(drop=True))
     kinds = np.repeat(list(CONTROLS), list(CONTROLS.values()))
-    return Array(probes, pd.DataFrame({"address": controls, "kind": kinds}), np.sort(addresses))
+    names = [f"{kind} {number}" for number, kind in enumerate(kinds[:-4])] + [f"BS Conversion II-{n}" for n in "1234"]
+    return Array(probes, pd.DataFrame({"address": controls, "kind": kinds, "name": names}), np.sort(addresses))

@@ -79,6 +79,34 @@ def make_cohort(folder, seed=0, n=48, p=1200, clocks=("horvath", "hannum", "phen
     return Cohort(folder, pd.DataFrame(betas.clip(0.001, 0.999).round(5), cpgs, ids), samples, annotation).write()
 
 
+def make_people(folder, seed=0, n_people=20, visits=3, n_rs=59, n_snp_cpgs=0, lasting=0.02):
+    """People who come back, with no column that says so. Sample ``P03_1`` is the second visit of person 3.
+
+    ``lasting`` is how far a person's own betas lie from the others', and ``trait`` a random number for each person.
+    """
+    cohort, random = make_cohort(folder, seed, n_people * visits), np.random.default_rng([seed, 1])
+    person, p = np.arange(n_people * visits) // visits, len(cohort.betas)
+    ids = pd.Index([f"P{one:02d}_{at % visits}" for at, one in enumerate(person)], name="sample_id")
+    betas = cohort.betas.to_numpy() + random.normal(0, lasting, (p, n_people))[:, person]
+    betas[:80] = np.where(person % 2, random.choice([0.08, 0.9], (80, 1)), 0.5) + random.normal(
+        0, 0.02, betas[:80].shape
+    )
+    betas[80:480] = random.choice([0.06, 0.92], (400, 1)) + random.normal(0, 0.01, betas[80:480].shape)
+    genotypes = random.binomial(2, random.uniform(0.3, 0.7, (n_rs + n_snp_cpgs, 1)), (n_rs + n_snp_cpgs, n_people))
+    markers = 0.07 + 0.43 * genotypes[:, person] + random.normal(0, 0.015, (len(genotypes), len(person)))
+    betas[480 : 480 + n_snp_cpgs] = markers[n_rs:]
+    probes = [*cohort.betas.index, *(f"rs99{number:08d}" for number in range(n_rs))]
+    cohort.betas = pd.DataFrame(np.vstack([betas, markers[:n_rs]]).clip(0.001, 0.999).round(5), probes, ids)
+    trait, sex = random.normal(size=n_people)[person].round(4), np.where(person % 2, "M", "F")
+    cohort.samples = cohort.samples[["age", "score"]].set_axis(ids).assign(sex=sex, trait=trait)
+    return cohort.write()
+
+
+def people_in(samples):
+    """As sets of samples. ``samples`` gives each one's person."""
+    return {frozenset(own.index) for _, own in samples.groupby(samples)}
+
+
 def like_samples(n=6, p=40, seed=0):
     """Betas that differ much between CpGs and little between samples, as real ones do."""
     random = np.random.default_rng(seed)

@@ -42,6 +42,8 @@ class SimulatedSeries:
             [f"Sex: {sex}" for sex in cohort.samples["sex"]],
         ]
         self.links = [["NONE"] * n]
+        on_y = np.flatnonzero(cohort.annotation["CHR"] == "Y")
+        self.unbound = [on_y if sex == "F" else () for sex in cohort.samples["sex"]]
         self.row_count = 0
         self.files = {MANIFEST: packed(self.array.manifest())}
 
@@ -121,7 +123,7 @@ class SimulatedSeries:
         files = {}
         for seed, (gsm, sentrix) in enumerate(zip(self.gsms, self.sentrix, strict=True)):
             for name, data in self.array.idat_files(
-                f"{gsm}_{sentrix}", self.betas[gsm].to_numpy(), seed, packed=True
+                f"{gsm}_{sentrix}", self.betas[gsm].to_numpy(), seed, packed=True, failed=self.unbound[seed]
             ).items():
                 files[f"samples/{gsm[:-3]}nnn/{gsm}/suppl/{name}"] = data
         if archive:

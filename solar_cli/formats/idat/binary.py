@@ -1,4 +1,4 @@
-"""The IDAT file format, version 3: a table of fields, of which we need three."""
+"""The IDAT file format, version 3: a table of fields, of which we need four."""
 
 import struct
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from solar_cli.errors import SolarError
 from solar_cli.formats import limits
 from solar_cli.formats.streams import byte_chunks
 
-_COUNT, _ADDRESSES, _MEANS = 1000, 102, 104
+_COUNT, _ADDRESSES, _MEANS, _BEADS = 1000, 102, 104, 107
 _ENCRYPTED = 1
 
 
@@ -19,6 +19,8 @@ _ENCRYPTED = 1
 class Channel:
     addresses: Ints
     means: Ints
+    beads: Ints | None
+    """How many measured each address."""
 
 
 def read_idat(path: Path) -> Channel:
@@ -37,7 +39,9 @@ def read_idat(path: Path) -> Channel:
         offsets = dict(struct.iter_unpack("<Hq", data[16 : 16 + 10 * min(fields, 1000)]))
         (count,) = struct.unpack_from("<I", data, offsets[_COUNT])
         return Channel(
-            np.frombuffer(data, "<i4", count, offsets[_ADDRESSES]), np.frombuffer(data, "<u2", count, offsets[_MEANS])
+            np.frombuffer(data, "<i4", count, offsets[_ADDRESSES]),
+            np.frombuffer(data, "<u2", count, offsets[_MEANS]),
+            np.frombuffer(data, "u1", count, offsets[_BEADS]) if _BEADS in offsets else None,
         )
     except SolarError:
         raise

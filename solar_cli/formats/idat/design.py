@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from solar_cli.arrays import Bools, Ints
 from solar_cli.errors import SolarError
-from solar_cli.formats.annotation import read_probe_table, whole_numbers
-from solar_cli.formats.probes import is_snp_or_control, plain_names
+from solar_cli.formats.annotation import chromosomes_of, whole_numbers
+from solar_cli.formats.probe_tables import Control, read_probe_table
+from solar_cli.formats.probes import is_snp, is_snp_or_control, plain_names
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,19 @@ class Design:
     """Type I probes have two addresses in one colour. Type II have one address: green methylated, red unmethylated."""
 
     probes: pa.Array
+    """The CpGs, and then the rs probes."""
+    n_cpgs: int
     methylated: Ints
     unmethylated: Ints
     is_green: Bools
     is_red: Bools
-    controls: dict[str, Ints]
+    is_autosomal: Bools
+    """Also a CpG whose chromosome is not known."""
+    is_on_y: Bools
+    controls: list[Control]
 
-    def control_addresses(self, *types: str) -> Ints:
-        return np.concatenate([self.controls.get(name, np.empty(0, np.int64)) for name in types])
+    def is_control_of(self, *kinds: str) -> Bools:
+        return np.array([control.kind in kinds for control in self.controls], bool)
 
 
 def read_design(path: Path, encoding: str | None = None) -> Design:
@@ -35,17 +41,27 @@ def read_design(path: Path, encoding: str | None = None) -> Design:
             f"{path} lacks AddressA_ID, AddressB_ID or Color_Channel, which IDATs need. "
             "Give --annotation auto, or the array's manifest from Illumina or SeSAMe."
         )
-    probes = plain_names(table.probes["probe"].combine_chunks())
+    probes = plain_names(table.column("probe"))
     first, second = (
-        np.array(whole_numbers(table.probes[name].combine_chunks(), "address", path).fill_null(0))
-        for name in ("address_a", "address_b")
+        np.array(whole_numbers(table.column(name), "address", path).fill_null(0)) for name in ("address_a", "address_b")
     )
-    colours = pc.utf8_lower(pc.utf8_trim_whitespace(table.probes["channel"].combine_chunks()))
+    colours = pc.utf8_lower(pc.utf8_trim_whitespace(table.column("channel")))
     green, red = (np.array(pc.starts_with(colours, letter)) & (second > 0) for letter in "gr")
-    kept = (first > 0) & ((second == 0) | green | red) & ~np.array(is_snp_or_control(probes))
-    controls = {
-        name: np.array([at for at, kind in table.controls if kind == name])
-        for name in {kind for _, kind in table.controls}
-    }
-    methylated = np.where(second > 0, second, first)
-    return Design(probes.filter(pa.array(kept)), methylated[kept], first[kept], green[kept], red[kept], controls)
+    chromosomes = chromosomes_of(table)
+    on_x, on_y = (np.array(pc.equal(chromosomes, name)) for name in "XY")
+
+    is_usable = (first > 0) & ((second == 0) | green | red)
+    is_cpg = ~np.array(is_snp_or_control(probes))
+    cpgs, others = np.flatnonzero(is_usable & is_cpg), np.flatnonzero(is_usable & ~is_cpg)
+    rows = np.append(cpgs, others[np.array(is_snp(probes.take(others)), bool)])
+    return Design(
+        probes=probes.take(rows),
+        n_cpgs=len(cpgs),
+        methylated=np.where(second > 0, second, first)[rows],
+        unmethylated=first[rows],
+        is_green=green[rows],
+        is_red=red[rows],
+        is_autosomal=(is_cpg & ~on_x & ~on_y)[rows],
+        is_on_y=(is_cpg & on_y)[rows],
+        controls=table.controls,
+    )

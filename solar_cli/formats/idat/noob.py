@@ -1,120 +1,88 @@
-"""One sample's intensities to betas and detection p-values.
+"""One sample's intensities to signals, and which of them stand out from the background.
 
 Background: normal-exponential deconvolution on out-of-band signal (noob; Triche et al. 2013).
 Dye bias: red scaled to green within the sample (Fortin et al. 2017).
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from solar_cli.arrays import Bools, Floats
-from solar_cli.formats.matrix.signals import betas_from_signals
+from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.formats.idat.places import LEVELS, Places
+from solar_cli.formats.idat.tally import Tally
 
 _NOOB_OFFSET = 15
-_MAD_TO_SD = 1.4826
+_LEAST_MEAN_SIGNAL = 10
+_CLEAR_OF_BACKGROUND = 9  # SDs. From there on the hazard is under 1e-17
+_FEWEST_NEGATIVES = 10
 
 
-@dataclass(frozen=True)
-class Colour:
-    """What one colour channel measured."""
-
-    methylated: Floats
-    unmethylated: Floats
-    """At each probe's two addresses, whether or not the probe is read in this colour."""
-    normalisation: Floats
-    negative: Floats
-
-
-def _median_and_spread(values: Floats) -> tuple[float, float]:
-    median = float(np.median(values))
-    return median, max(_MAD_TO_SD * float(np.median(np.abs(values - median))), 1e-3)
-
-
-def _huber(values: Floats) -> tuple[float, float]:
-    """Huber's location, with the spread fixed at the MAD."""
-    location, spread = _median_and_spread(values)
-    for _ in range(200):
-        previous, location = location, float(np.clip(values, location - 1.5 * spread, location + 1.5 * spread).mean())
-        if abs(location - previous) < 1e-6 * spread:
-            break
-    return location, spread
-
-
-def _signal_table(in_band: Floats, out_of_band: Floats) -> Floats:
+def signal_table(in_band: Tally, out_of_band: Tally) -> Floats:
     """The expected true signal behind each of the 65,536 intensities that a scanner can report."""
-    background, spread = _huber(out_of_band)
-    mean_signal = max(_huber(np.maximum(in_band, 1))[0] - background, 10)
-    centre = np.maximum(np.arange(65_536), 1) - background - spread**2 / mean_signal
-    standard = centre / spread
+    background, spread = out_of_band.huber()
+    mean_signal = max(_from_one(in_band).huber()[0] - background, _LEAST_MEAN_SIGNAL)
+    signal = np.maximum(np.arange(LEVELS), 1) - background - spread**2 / mean_signal
+    is_dim = signal < _CLEAR_OF_BACKGROUND * spread
+    standard = signal[is_dim] / spread
     hazard = np.exp(-(standard**2) / 2 - special.log_ndtr(standard)) / np.sqrt(2 * np.pi)
-    return np.asarray(np.maximum(centre + spread * hazard, 1e-6) + _NOOB_OFFSET)
+    signal[is_dim] += spread * hazard
+    return np.asarray(np.maximum(signal, 1e-6) + _NOOB_OFFSET)
 
 
-@dataclass(frozen=True)
+def _from_one(tally: Tally) -> Tally:
+    """minfi counts an intensity of 0 as 1."""
+    counts = tally.counts.copy()
+    counts[:2] = 0, counts[:2].sum()
+    return Tally(counts)
+
+
 class Intensities:
-    green: Colour
-    red: Colour
-    is_green: Bools
-    is_red: Bools
+    def __init__(self, means: Ints, places: Places, is_negative_control: Bools) -> None:
+        self._means, self._places, self._is_negative_control = means, places, is_negative_control
+        self.raw = means.take(places.in_band)
+        """Methylated and unmethylated, in two rows."""
+        self.totals = np.add(*self.raw, dtype=np.int32)
 
-    def _signals(self) -> tuple[Floats, Floats]:
-        return (
-            np.where(self.is_red, self.red.methylated, self.green.methylated),
-            np.where(self.is_green, self.green.unmethylated, self.red.unmethylated),
-        )
+    def noob(self, is_green_normalisation: Bools, is_red_normalisation: Bools) -> Floats:
+        """Methylated and unmethylated, in two rows. The arguments choose among the controls."""
+        means, places = self._means, self._places
+        coloured = self.raw + places.colour_offsets
+        # The rs probes are corrected too, but have no say in how.
+        in_band = np.add(*(np.bincount(row[: places.n_cpgs], minlength=2 * LEVELS) for row in coloured))
+        green = signal_table(Tally(in_band[:LEVELS]), Tally.of(means[places.green_out_of_band].ravel()))
+        red = signal_table(Tally(in_band[LEVELS:]), Tally.of(means[places.red_out_of_band].ravel()))
 
-    def _out_of_band(self) -> tuple[Floats, Floats]:
-        """Type I probes seen in the colour that they do not use."""
-        return _both(self.green, self.is_red), _both(self.red, self.is_green)
+        green_controls = means[places.controls(is_green_normalisation)[0]]
+        red_controls = means[places.controls(is_red_normalisation)[1]]
+        if len(green_controls) and len(red_controls):
+            red *= green[green_controls].mean() / red[red_controls].mean()
+        else:  # equalise the type I probes' total signal instead
+            green_totals = green[self.raw[:, places.green_rows]].sum(axis=0)
+            red_totals = red[self.raw[:, places.red_rows]].sum(axis=0)
+            red *= np.median(green_totals) / np.median(red_totals)
+        return np.concatenate([green, red], dtype=np.float32).take(coloured)
 
-    def _weaker_out_of_band(self) -> tuple[Floats, Floats]:
-        """A bright bead shows in the other colour too, so only each probe's dimmer one is like a negative control."""
-        green, red = (np.minimum(colour.methylated, colour.unmethylated) for colour in (self.green, self.red))
-        return _known(green[self.is_red]), _known(red[self.is_green])
+    @cached_property
+    def background(self) -> Floats:
+        """The mean and SD of a probe's total signal when nothing binds, in rows; each chemistry has a column.
 
-    def raw_betas(self, offset: float) -> Floats:
-        return betas_from_signals(*self._signals(), offset)
+        From the negative controls, as in minfi. Without them, from each type I probe's dimmer bead in the colour
+        that it does not use: the brighter bead shows through.
+        """
+        means, places = self._means, self._places
+        colours = [means[own] for own in places.controls(self._is_negative_control)]
+        if len(colours[0]) < _FEWEST_NEGATIVES:
+            colours = [means[own].min(axis=0) for own in (places.green_out_of_band, places.red_out_of_band)]
+        green, red = (np.array(Tally.of(values).median_and_spread()) for values in colours)
+        return np.column_stack([green + red, 2 * green, 2 * red])
 
-    def noob_betas(self, offset: float) -> Floats:
-        methylated, unmethylated = self._signals()
-        green_out, red_out = self._out_of_band()
-        green = _signal_table(_known(methylated[~self.is_red], unmethylated[self.is_green]), green_out)
-        red = _signal_table(_known(methylated[self.is_red], unmethylated[~self.is_green]), red_out)
-        if len(self.green.normalisation) and len(self.red.normalisation):
-            red *= _looked_up(green, self.green.normalisation).mean() / _looked_up(red, self.red.normalisation).mean()
-        else:  # a GEO platform table has no controls: equalise the type I probes' total signal instead
-            red *= _median_total(green, self.green, self.is_green) / _median_total(red, self.red, self.is_red)
-        return betas_from_signals(
-            np.where(self.is_red, _looked_up(red, methylated), _looked_up(green, methylated)),
-            np.where(self.is_green, _looked_up(green, unmethylated), _looked_up(red, unmethylated)),
-            offset,
-        )
-
-    def detection_p_values(self) -> Floats:
-        """Total signal against the negative controls, as minfi does; against out-of-band signal when there are none."""
-        has_controls = len(self.green.negative) >= 10
-        backgrounds = (self.green.negative, self.red.negative) if has_controls else self._weaker_out_of_band()
-        green, red = (np.array(_median_and_spread(values)) for values in backgrounds)
-        mean, spread = np.array([green + red, 2 * green, 2 * red])[self.is_green + 2 * self.is_red].T
-        return np.asarray(special.ndtr((mean - np.add(*self._signals())) / spread))
-
-
-def _known(*parts: Floats) -> Floats:
-    values = np.concatenate(parts)
-    return values[~np.isnan(values)]
-
-
-def _both(colour: Colour, probes: Bools) -> Floats:
-    return _known(colour.methylated[probes], colour.unmethylated[probes])
-
-
-def _looked_up(table: Floats, intensities: Floats) -> Floats:
-    return np.where(np.isnan(intensities), np.nan, table[np.nan_to_num(intensities).astype(np.intp)])
-
-
-def _median_total(table: Floats, colour: Colour, probes: Bools) -> float:
-    return float(
-        np.nanmedian(_looked_up(table, colour.methylated[probes]) + _looked_up(table, colour.unmethylated[probes]))
-    )
+    def undetected(self, p_value: float) -> Bools:
+        """A p-value above the limit is a total signal below a threshold, so no probe needs its own tail area."""
+        mean, spread = self.background
+        thresholds = mean - spread * special.ndtri(p_value)
+        rows = np.flatnonzero(self.totals < thresholds.max())
+        is_undetected = np.zeros(len(self.totals), bool)
+        is_undetected[rows] = self.totals[rows] < thresholds[self._places.chemistry[rows]]
+        return is_undetected

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 from solar_cli.errors import SolarError
 from solar_cli.formats.matrix.columns import SampleColumns
 from solar_cli.formats.matrix.numbers import NotANumberError, to_numbers
@@ -72,10 +72,7 @@ class Selection:
             )
         if self._plane != "betas":
             return Piece(probes, self.names, values[self._plane], has_replicates=has_replicates)
-        if (set_aside := np.array(is_snp_or_control(probes))).any():
-            for block in values.values():
-                block[set_aside] = np.nan  # controls need not be on the betas' scale
-        direct = self._places["betas"]
+        direct, totals = self._places["betas"], None
         betas = scale.to_betas(values["betas"], probes, [self.names[at] for at in direct]) if direct else None
         if betas is None or len(direct) < len(self.names):
             whole = np.empty((len(probes), len(self.names)), np.float32)
@@ -84,12 +81,14 @@ class Selection:
             if betas is not None:
                 whole[:, direct] = betas
             betas = whole
-        p_values = values.get("detection") if "detection" in self.columns else None
-        return Piece(probes, self.names, betas, self._mask(betas, p_values, path), has_replicates)
+            totals = None if direct else signals[0] + signals[1]
+        failed = self._mask(betas, values["detection"], probes, path) if "detection" in self.columns else None
+        return Piece(probes, self.names, betas, failed, has_replicates, totals)
 
-    def _mask(self, betas: Floats, p_values: Floats | None, path: Path) -> int:
-        if p_values is None or p_values.size == 0:
-            return 0
+    def _mask(self, betas: Floats, p_values: Floats, probes: pa.Array, path: Path) -> Ints | None:
+        if p_values.size == 0:
+            return None
+        p_values[np.array(is_snp_or_control(probes))] = np.nan
         if np.fmax.reduce(p_values, axis=None) > 1.01:
             raise SolarError(
                 f"{path} has detection p-values above 1. Check its titles, or give --detection-p 1 to do without."

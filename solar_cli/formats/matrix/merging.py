@@ -1,7 +1,8 @@
 """Pieces from any number of files, in any order, into rows of one matrix. The pieces wait on disk, not in memory."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -35,6 +36,11 @@ class _Part:
     """Two rows: the part's probe numbers in ascending order, and the part's row for each."""
     has_replicates: bool = False
 
+    @property
+    def totals(self) -> Path:
+        """Laid out like the values. It exists if they were made from signals."""
+        return self.path.with_suffix(".totals")
+
     def read(self, rows: Ints) -> Floats:
         width = len(self.samples)
         if width < _NARROW and (np.diff(rows) != 1).sum() > 16:  # a read for each short row would crawl
@@ -53,7 +59,8 @@ class Spool:
         self._last_names: pa.Array | None = None
         self.probes = pa.array([], pa.string())
         self.replicate_rows = 0
-        self.failed = 0
+        self.failed: Counter[str] = Counter()
+        """By sample, the values that failed detection."""
 
     def add(self, piece: Piece, plane: Plane, origin: Path) -> None:
         if len(piece.probes) == 0:
@@ -67,7 +74,11 @@ class Spool:
             file.write(np.ascontiguousarray(piece.values, np.float32).data)
         self._names.append(piece.probes)
         self._parts[-1].has_replicates |= piece.has_replicates
-        self.failed += piece.failed
+        if piece.failed is not None:
+            self.failed.update(dict(zip(piece.samples, piece.failed.tolist(), strict=True)))
+        if piece.totals is not None:
+            with self._parts[-1].totals.open("ab") as file:
+                file.write(np.ascontiguousarray(piece.totals, np.float32).data)
 
     def close(self) -> None:
         """End the current part: number its probes."""
@@ -114,46 +125,72 @@ class Spool:
             others &= ~np.array(pc.utf8_is_decimal(self.probes))  # control addresses
         return is_cpg if others.sum() <= 0.2 * is_cpg.sum() else is_cpg | others
 
-    def blocks(self, kept: Bools, samples: Sequence[str]) -> Iterator[tuple[Floats, int]]:
-        """The kept probes' rows, with replicates averaged; and how many values a file of p-values removed."""
-        column_of = {name: column for column, name in enumerate(samples)}
-        columns = [np.array([column_of.get(name, -1) for name in part.samples]) for part in self._parts]
-        step = max(256, _BLOCK_VALUES // len(samples))
-        for start in range(0, len(kept), step):
-            stop = min(start + step, len(kept))
-            planes = self._planes(start, stop, columns, len(samples))
+    def blocks(self, kept: Bools, samples: Sequence[str]) -> Iterator[tuple[Floats, Ints | int]]:
+        """The kept probes' rows, with replicates averaged; and by sample, how many a file of p-values removed."""
+        for planes, n_rows in self._stretches(self._parts, kept, samples):
             betas = planes.get("betas")
             if "methylated" in planes and "unmethylated" in planes:
                 made = betas_from_signals(planes["methylated"], planes["unmethylated"], self._settings.beta_offset)
                 betas = made if betas is None else np.where(np.isnan(betas), made, betas)
             if betas is None:
-                betas = np.full((stop - start, len(samples)), np.nan, np.float32)
+                betas = np.full((n_rows, len(samples)), np.nan, np.float32)
             p_values = planes.get("detection")
-            failed = 0 if p_values is None else mask_undetected(betas, p_values, self._settings.detection_p)
-            yield (betas if kept[start:stop].all() else betas[kept[start:stop]]), failed
+            yield betas, 0 if p_values is None else mask_undetected(betas, p_values, self._settings.detection_p)
 
-    def _planes(self, start: int, stop: int, columns: list[Ints], width: int) -> dict[str, Floats]:
-        @cache
-        def span(alignment: Path) -> tuple[Ints, Ints]:
-            numbers, rows = np.load(alignment, mmap_mode="r")
-            low, high = np.searchsorted(numbers, np.array([start, stop], numbers.dtype))
-            return np.array(numbers[low:high]) - start, np.array(rows[low:high])
+    def totals(self, kept: Bools, samples: Sequence[str]) -> Floats:
+        """Methylated plus unmethylated signal at a few probes. NaN where there were no signals."""
+        parts = [part for part in self._parts if part.plane in ("methylated", "unmethylated")]
+        parts += [replace(part, path=part.totals, plane="total") for part in self._parts if part.totals.exists()]
+        found = [np.empty((0, len(samples)), np.float32)]
+        for planes, n_rows in self._stretches(parts, kept, samples):
+            blank = np.full((n_rows, len(samples)), np.nan, np.float32)
+            summed = planes.get("methylated", blank) + planes.get("unmethylated", blank)
+            found.append(np.fmax(planes.get("total", blank), summed))
+        return np.vstack(found)
 
-        planes: dict[str, Floats] = {}
-        for part, targets in zip(self._parts, columns, strict=True):
-            numbers, rows = span(part.alignment)
-            if len(rows) == 0:
-                continue
-            numbers, values = _averaged(numbers, part.read(rows))
-            is_whole = len(numbers) == stop - start
-            if is_whole and np.array_equal(targets, np.arange(width)):
-                planes[part.plane] = values
-                continue
-            if part.plane not in planes:
-                planes[part.plane] = np.full((stop - start, width), np.nan, np.float32)
-            used = targets >= 0
-            planes[part.plane][(slice(None) if is_whole else numbers[:, None]), targets[used]] = values[:, used]
-        return planes
+    def _stretches(
+        self, parts: list[_Part], kept: Bools, samples: Sequence[str]
+    ) -> Iterator[tuple[dict[str, Floats], int]]:
+        """Some of the kept probes at a time: their planes, and how many they are."""
+        column_of = {name: column for column, name in enumerate(samples)}
+        columns = [np.array([column_of.get(name, -1) for name in part.samples]) for part in parts]
+        numbers, step = np.flatnonzero(kept), max(256, _BLOCK_VALUES // len(samples))
+        for start in range(0, len(numbers), step):
+            wanted = numbers[start : start + step]
+            yield _planes(parts, wanted, columns, len(samples)), len(wanted)
+
+
+def _planes(parts: list[_Part], wanted: Ints, columns: list[Ints], width: int) -> dict[str, Floats]:
+    """The rows of the ``wanted`` probe numbers. ``columns`` says where each part's samples go, or -1."""
+
+    @cache
+    def rows_in(alignment: Path) -> tuple[Ints, Ints]:
+        """Places among the wanted, and the part's rows for them."""
+        numbers, rows = np.load(alignment, mmap_mode="r")
+        low, high = np.searchsorted(numbers, np.array([wanted[0], wanted[-1] + 1], numbers.dtype))
+        places = np.searchsorted(wanted, numbers[low:high])
+        is_wanted = wanted[places] == numbers[low:high]
+        return places[is_wanted], np.array(rows[low:high])[is_wanted]
+
+    planes: dict[str, Floats] = {}
+    for part, targets in zip(parts, columns, strict=True):
+        places, rows = rows_in(part.alignment)
+        if len(rows) == 0:
+            continue
+        places, values = _averaged(places, part.read(rows))
+        is_whole = len(places) == len(wanted)
+        is_one_run = targets[0] >= 0 and (np.diff(targets) == 1).all()
+        if is_whole and is_one_run and len(targets) == width:
+            planes[part.plane] = values
+            continue
+        if part.plane not in planes:
+            planes[part.plane] = np.full((len(wanted), width), np.nan, np.float32)
+        plane, used = planes[part.plane], targets >= 0
+        if is_whole and is_one_run:
+            plane[:, targets[0] : targets[-1] + 1] = values
+        else:
+            plane[(slice(None) if is_whole else places[:, None]), targets[used]] = values[:, used]
+    return planes
 
 
 def _refuse_false_replicates(part: _Part, names: pa.Array, first: Ints, second: Ints) -> None:
@@ -177,9 +214,9 @@ def _refuse_false_replicates(part: _Part, names: pa.Array, first: Ints, second: 
 
 
 def _averaged(numbers: Ints, values: Floats) -> tuple[Ints, Floats]:
-    distinct, starts, counts = np.unique(numbers, return_index=True, return_counts=True)
-    if len(distinct) == len(numbers):
+    if np.diff(numbers).all():
         return numbers, values
+    distinct, starts, counts = np.unique(numbers, return_index=True, return_counts=True)
     repeated = counts > 1
     rows = values[np.repeat(repeated, counts)]
     edges = np.cumsum(counts[repeated]) - counts[repeated]

@@ -50,11 +50,8 @@ class TextRows:
     is_series_matrix: bool
 
     def _chunks(self, advance: Advance) -> Iterator[bytes]:
-        to_skip, chunks = self.shape.header_line, self.file.chunks(_CHUNK_BYTES, advance)
+        chunks = self.file.chunks_after(self.shape.header_line, _CHUNK_BYTES, advance)
         for chunk in chunks:
-            if to_skip:
-                *skipped, chunk = chunk.split(b"\n", to_skip)
-                to_skip -= len(skipped)
             if b"!" in chunk and (end := chunk.find(TABLE_END.encode())) >= 0:
                 yield chunk[: chunk.rfind(b"\n", 0, end) + 1] or b"\n"
                 return
@@ -62,8 +59,7 @@ class TextRows:
                 refuse_more_cpgs(chain([chunk[heading:]], chunks), self.file.path)
                 yield chunk[:heading] or b"\n"
                 return
-            if chunk:
-                yield chunk
+            yield chunk
         if self.is_series_matrix:
             raise SolarError(f"{self.file.path} is cut short: it lacks the line {TABLE_END}. Download it again.")
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
 from solar_cli.formats.matrix.source import Reading
+from solar_cli.formats.probes import is_snp_or_control
 
 # Normalisation pushes betas a little past 0 and 1.
 _RANGES = {"beta": (-0.2, 1.2), "percent": (-20.0, 120.0), "m": (-60.0, 60.0)}
@@ -55,16 +56,33 @@ class Scale:
         self.kind: str | None = reading.settings.values if self._is_stated else None
 
     def to_betas(self, values: Floats, probes: pa.Array, samples: Sequence[str]) -> Floats:
+        """SNP and control probes have no say in the scale. One that is on another scale is blanked."""
+        is_other = np.array(is_snp_or_control(probes), bool)
+        others = values[is_other]
+        if len(others) == 0:
+            self._check(values, probes, samples)
+            return self._converted(values)
+        values = values.copy()
+        values[is_other] = np.nan
+        self._check(values, probes, samples)
+        low, high = _RANGES[self.kind or "beta"]
+        others[((others < low) | (others > high)).any(axis=1)] = np.nan
+        values[is_other] = others
+        return self._converted(values)
+
+    def _check(self, values: Floats, probes: pa.Array, samples: Sequence[str]) -> None:
         if values.size == 0:
-            return values
+            return
         lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         if np.isnan(lowest):
-            return values
+            return
         if self.kind is None:
             self.kind = self._decide(values, samples)
         low, high = _RANGES[self.kind]
         if lowest < low or highest > high:
             self._check_outliers(values, probes, samples)
+
+    def _converted(self, values: Floats) -> Floats:
         if self.kind == "m":
             with np.errstate(over="ignore"):
                 return 1 / (1 + np.exp2(-values))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 
 
 def betas_from_signals(methylated: Floats, unmethylated: Floats, offset: float) -> Floats:
@@ -12,8 +12,8 @@ def betas_from_signals(methylated: Floats, unmethylated: Floats, offset: float) 
         return methylated / (methylated + np.maximum(unmethylated, 0) + offset)
 
 
-def mask_undetected(betas: Floats, p_values: Floats, threshold: float) -> int:
-    """Make failed values missing, and count them."""
+def mask_undetected(betas: Floats, p_values: Floats, threshold: float) -> Ints:
+    """Make failed values missing, and count them for each sample."""
     failed = p_values > np.float32(threshold)
     betas[failed] = np.nan
-    return int(np.count_nonzero(failed))
+    return np.asarray(np.count_nonzero(failed, axis=0))

@@ -7,12 +7,12 @@ from typing import Literal
 
 import pyarrow as pa
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Floats, Ints
 from solar_cli.feedback import Advance
 from solar_cli.formats.settings import ReadingSettings
 from solar_cli.formats.sheets import Sheet
 
-Plane = Literal["betas", "methylated", "unmethylated", "detection"]
+Plane = Literal["betas", "methylated", "unmethylated", "detection", "total"]
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,12 @@ class Piece:
     samples: tuple[str, ...]
     values: Floats
     """Probes × samples."""
-    failed: int = 0
-    """How many values failed detection and became missing."""
+    failed: Ints | None = None
+    """For each sample, how many values failed detection and became missing."""
     has_replicates: bool = False
     """Whether the array has several probes for some CpGs, as EPIC v2's names show."""
+    totals: Floats | None = None
+    """Methylated plus unmethylated signal, where the values were made from those."""
 
 
 class BetaSource:

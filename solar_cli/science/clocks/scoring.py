@@ -119,8 +119,10 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
 
 def _training_samples(clock: Clock, lookup: Lookup, betas: Floats, usual: Floats) -> Bools:
     if clock.training_marks:
-        return np.array([mark in clock.training_marks for mark in sample_marks(lookup.betas(clock.marked_cpgs))])
-    # A score file without marks still has its training means, and only the same samples give those again.
+        is_marked = [bool(marks & clock.training_marks) for marks in sample_marks(lookup.betas(clock.marked_cpgs))]
+        if any(is_marked):
+            return np.array(is_marked)
+    # Where marks are absent or spoiled, there are still the training means, which only the same samples give again.
     is_compared = ~np.isnan(usual) & ~np.isnan(betas).all(axis=1)
     differences = np.abs(np.nanmean(betas[is_compared], axis=1) - usual[is_compared])
     are_the_same = len(differences) >= _FEWEST_MEANS and differences.max() < _ROUNDING_OF_MEANS

@@ -35,6 +35,11 @@ def is_subject_title(title: str) -> bool:
     return bool(_SUBJECT.fullmatch(squashed(title)))
 
 
+def names_relatives(title: str) -> bool:
+    """Such a column groups samples, but not by person."""
+    return squashed(title).startswith(("family", "pair", "twin", "fid"))
+
+
 def is_technical(title: str) -> bool:
     """Whether the column says where or how a sample was collected and processed."""
     return bool(_TECHNICAL.search(title))

@@ -7,7 +7,8 @@ import numpy as np
 from solar_cli.arrays import Floats
 
 _FEWEST_CPGS, _FEWEST_SAMPLES = 20, 3
-MARKED_CPGS, _MARKED_STEPS = 12, 1000  # two arrays never agree to three decimals at so many variable CpGs
+_CPGS_IN_A_MARK, _MARKED_STEPS = 12, 200  # two arrays never agree within 0.005 at so many variable CpGs
+MARKED_CPGS = 3 * _CPGS_IN_A_MARK  # a filter that removes a CpG spoils only one of the marks
 _ALIKE = 0.5  # two normalisations of one array correlate far above this, and two people around 0
 
 
@@ -31,11 +32,17 @@ def are_the_same_samples(first: Floats, second: Floats) -> bool | None:
     return not varies.any() or bool(np.median((ours * theirs).sum(axis=0)[varies] / lengths[varies]) > _ALIKE)
 
 
-def sample_marks(betas: Floats) -> list[str]:
-    """A short digest of each sample's betas at a few CpGs, which are in rows. Empty for one that lacks most of them.
+def sample_marks(betas: Floats) -> list[set[str]]:
+    """A few short digests of each sample's betas at some CpGs, which are in rows.
 
-    It finds a sample again under any name, and tells nothing of it to someone who does not have its betas.
+    They find a sample again under any name, and do not name it.
     """
+    parts = np.array_split(betas, max(len(betas) // _CPGS_IN_A_MARK, 1))
+    return [set(marks) - {""} for marks in zip(*map(_one_mark, parts), strict=True)]
+
+
+def _one_mark(betas: Floats) -> list[str]:
+    """Empty for a sample that lacks most of the CpGs."""
     rounded = np.nan_to_num(betas.astype(np.float32).astype(float) * _MARKED_STEPS, nan=-_MARKED_STEPS).round()
     has_values = 2 * np.isnan(betas).sum(axis=0) < len(betas)
     digests = (hashlib.blake2s(own.astype("<i4").tobytes(), digest_size=5).hexdigest() for own in rounded.T)

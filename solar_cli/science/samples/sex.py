@@ -1,28 +1,74 @@
 """Sex as the sheet states it, as the X and Y probes show it, and the two together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from solar_cli.arrays import Floats
+from solar_cli.arrays import Bools, Floats, Ints
 
 SEX_TITLES = ("sex", "gender", "female", "male")
 _SPELLINGS = dict.fromkeys(("f", "female", "woman", "girl", "w"), "F") | dict.fromkeys(("m", "male", "man", "boy"), "M")
-_FEWEST_PROBES = 10
+_FEMALE_UNDER, _MALE_OVER = 0.2, 0.6
+_TOO_DIM = 0.25  # of the usual signal. Background alone then looks like a Y
+_FEWEST_PROBES, _FEWEST_SAMPLES = 10, 4
+_BROAD_DIFFERENCE, _BROAD_SHARE = 0.15, 0.05  # sex moves far fewer autosomal CpGs that much
 _CLEAR_GAP = 5.0
 _CLEAR_DIFFERENCE = 0.08
 
 
-def infer_sex(betas: Floats) -> list[str] | None:
-    """F, M, or empty for a sample between the two. ``betas`` holds X and Y probes in rows.
+def sex_from_signals(on_y: Floats, autosomal: Floats) -> list[str]:
+    """F, M, or empty for unclear, from each sample's median signals."""
+    y_shares = on_y / np.where(autosomal > _TOO_DIM * np.median(autosomal), autosomal, np.nan)
+    return ["F" if share < _FEMALE_UNDER else "M" if share > _MALE_OVER else "" for share in y_shares]
 
-    The samples are split along the probes' first principal component. The female side has more betas in mid-range or
-    missing: one X is silenced, and Y probes have nothing to bind. ``None`` without a clear split, as in one sex alone.
+
+def infer_sex(sex_linked: Floats, autosomal: Floats) -> list[str] | None:
+    """F, M, or empty for unclear; ``None`` if that is everybody. Both hold betas, with probes in rows.
+
+    Tissues can differ on X as much as the sexes do. So the samples are first divided wherever their autosomes differ
+    broadly, which sex does not cause, and each part is judged alone.
     """
+    sexes = np.full(sex_linked.shape[1], "", object)
+    for rows in _tissues(autosomal, np.arange(len(sexes))):
+        sexes[rows] = _sexes_in_one_tissue(sex_linked[:, rows], autosomal[:, rows])
+    return list(sexes) if any(sexes) else None
+
+
+def _tissues(autosomal: Floats, rows: Ints) -> Iterator[Ints]:
+    split = _split(autosomal[:, rows])
+    if split and split.gap >= _CLEAR_GAP and _differ_broadly(autosomal[:, rows], split.is_upper):
+        yield from _tissues(autosomal, rows[split.is_upper])
+        yield from _tissues(autosomal, rows[~split.is_upper])
+    else:
+        yield rows
+
+
+def _sexes_in_one_tissue(sex_linked: Floats, autosomal: Floats) -> list[str]:
+    """The female side has more betas in mid-range or missing: one X is silenced, and Y probes have nothing to bind."""
+    unclear, split = [""] * sex_linked.shape[1], _split(sex_linked)
+    if split is None or split.gap < _CLEAR_GAP or _differ_broadly(autosomal, split.is_upper):
+        return unclear
+    undecided = ~(np.abs(sex_linked[~np.isnan(sex_linked).all(axis=1)] - 0.5) > 0.25)
+    difference = undecided[:, split.is_upper].mean() - undecided[:, ~split.is_upper].mean()
+    if abs(difference) < _CLEAR_DIFFERENCE:
+        return unclear
+    return list(np.where(split.is_between, "", np.where(split.is_upper == (difference > 0), "F", "M")).tolist())
+
+
+@dataclass(frozen=True)
+class _Split:
+    is_upper: Bools
+    is_between: Bools
+    gap: float
+    """Between the two sides' means, in SDs within a side."""
+
+
+def _split(betas: Floats) -> _Split | None:
+    """The best cut of the samples along their first principal component."""
     betas = betas[~np.isnan(betas).all(axis=1)]
-    if len(betas) < _FEWEST_PROBES or betas.shape[1] < 4:
+    if len(betas) < _FEWEST_PROBES or betas.shape[1] < _FEWEST_SAMPLES:
         return None
-    undecided = ~(np.abs(betas - 0.5) > 0.25)
     centred = np.nan_to_num(betas, nan=0.5)
     centred -= centred.mean(axis=1, keepdims=True)
     most_variable = centred[np.einsum("ij,ij->i", centred, centred).argsort()[-50:]]
@@ -39,14 +85,19 @@ def infer_sex(betas: Floats) -> list[str] | None:
         return None
     low, high = score[~upper].mean(), score[upper].mean()
     spread = np.sqrt(np.mean((score - np.where(upper, high, low)) ** 2))
-    difference = undecided[:, upper].mean() - undecided[:, ~upper].mean()
-    if high - low < _CLEAR_GAP * spread or abs(difference) < _CLEAR_DIFFERENCE:
-        return None
-    is_unclear = np.abs(score - (low + high) / 2) < 0.1 * (high - low)
-    return [
-        "" if unclear else "F" if side == (difference > 0) else "M"
-        for side, unclear in zip(upper, is_unclear, strict=True)
-    ]
+    return _Split(upper, np.abs(score - (low + high) / 2) < 0.1 * (high - low), float((high - low) / (spread + 1e-12)))
+
+
+def _differ_broadly(autosomal: Floats, is_upper: Bools) -> bool:
+    """Beyond what chance gives to so few samples."""
+    betas = np.nan_to_num(autosomal[np.isnan(autosomal).mean(axis=1) < 0.5], nan=0.5)
+    if len(betas) == 0:
+        return False
+    sides = betas[:, is_upper], betas[:, ~is_upper]
+    differences = np.abs(sides[0].mean(axis=1) - sides[1].mean(axis=1))
+    within = sum(side.var(axis=1) * side.shape[1] for side in sides) / (len(is_upper) - 2)
+    errors = np.sqrt(within * sum(1 / side.shape[1] for side in sides))
+    return bool(np.mean((differences > _BROAD_DIFFERENCE) & (differences > 4 * errors)) > _BROAD_SHARE)
 
 
 def stated_sex(title: str, cells: Sequence[str]) -> list[str]:

@@ -16,6 +16,7 @@ _AGES_IN_MONTHS = (3, 9, 48, 72)
 _CHILDREN = 72
 _PLANTED_CPGS = 600
 _GENES = 7000
+_SNPS = 59
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class DemoCohort:
     samples: pd.DataFrame
     annotation: pd.DataFrame
     planted: list[str]
+    mishaps: dict[str, str]
+    """By sample, what happened to it in the laboratory."""
 
 
 def _samples(random: np.random.Generator) -> pd.DataFrame:
@@ -72,6 +75,24 @@ def _clock_betas(random: np.random.Generator, targets: dict[str, Floats]) -> pd.
             betas + moves.T @ np.linalg.solve(coefficients @ moves.T, sums - coefficients @ betas), 0.002, 0.998
         )
     return pd.DataFrame(betas, index=medians.index)
+
+
+def _snp_betas(random: np.random.Generator, children: Ints) -> pd.DataFrame:
+    genotypes = random.binomial(2, random.uniform(0.3, 0.7, (_SNPS, 1)), (_SNPS, _CHILDREN))[:, children]
+    betas = 0.06 + 0.44 * genotypes + random.normal(0, 0.015, genotypes.shape)
+    return pd.DataFrame(betas.clip(0.001, 0.999), [f"rs99{number:08d}" for number in range(_SNPS)])
+
+
+def _plant_mishaps(random: np.random.Generator, betas: pd.DataFrame, samples: pd.DataFrame) -> dict[str, str]:
+    """Among samples of one age, and of children with every visit. ``betas`` is changed."""
+    is_complete = samples.groupby("number")["number"].transform("size") == len(_AGES_IN_MONTHS)
+    chosen = samples[is_complete & (samples["age_months"] == _AGES_IN_MONTHS[2])]
+    girls, boys = (list(chosen["sample_id"][chosen["sex"] == sex]) for sex in "FM")
+    failed, swapped, mixed, source = girls[0], [girls[1], boys[0]], boys[1], boys[2]
+    betas[failed] = 0.5 * betas[failed] + 0.5 * random.uniform(0.3, 0.7, len(betas))
+    betas[swapped] = betas[swapped[::-1]].to_numpy()
+    betas[mixed] = 0.8 * betas[mixed] + 0.2 * betas[source]
+    return {failed: "failed", swapped[0]: "swapped", swapped[1]: "swapped", mixed: "mixed"}
 
 
 def demo_cohort(seed: int = 0, n_cpgs: int = 20_000) -> DemoCohort:
@@ -131,6 +152,7 @@ def demo_cohort(seed: int = 0, n_cpgs: int = 20_000) -> DemoCohort:
     lasting = pd.Series(programme).groupby(samples["number"]).transform("mean")
     is_exposed = lasting + 0.7 * random.standard_normal(_CHILDREN)[samples["number"]] > 0.3
     sheet = sheet.assign(smoke_at_home=np.where(is_exposed, "yes", "no"))
-    return DemoCohort(
-        table, sheet, _annotation(random, list(table.index), planted, on_x, on_y), list(made_up.index[planted])
-    )
+    annotation = _annotation(random, list(table.index), planted, on_x, on_y)
+    table = pd.concat([table, _snp_betas(random, samples["number"].to_numpy()).set_axis(table.columns, axis=1)])
+    mishaps = _plant_mishaps(random, table, samples)
+    return DemoCohort(table, sheet, annotation, list(made_up.index[planted]), mishaps)

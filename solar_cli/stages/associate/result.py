@@ -16,6 +16,7 @@ from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.states import State
+from solar_cli.study.subjects import Repeats
 from solar_cli.study.where import Choice
 
 ASSOCIATIONS = Shelf("associations", "associate", "association", EXPOSURE.command, has_folders=False)
@@ -93,6 +94,8 @@ class AssociationResult(Result):
     choice: Choice | None = None
     trained_on: dict[str, int] = field(default_factory=dict)
     """By score, how many of the tested samples it has learned from."""
+    subjects_are_from_qc: bool = False
+    repeats: Repeats | None = None
 
     @property
     def has_levels(self) -> bool:
@@ -139,6 +142,8 @@ class AssociationResult(Result):
         )
         count = f"{len(passing)} of {counted(len(self.rows), 'test')}"
         meaning = "That is an association, and need not be a cause."
+        if self.repeats:
+            meaning = "That is in doubt: some samples seem to be of one person, and were tested as independent."
         if circular:
             meaning = f"For {listing(circular)} that is no evidence: it was trained on samples that are tested here."
         return f"At FDR {FDR_LEVEL}, {count}: {listing(each, 3)}. {meaning}"
@@ -154,7 +159,9 @@ class AssociationResult(Result):
             yield self.choice.sentence()
         if self.n_left_out:
             yield f"Left out {counted(self.n_left_out, 'sample')} with no exposure, age, covariate or clock."
-        if self.subjects and self.subjects_are_detected:
+        if self.subjects and self.subjects_are_from_qc:
+            yield "People repeat, by the quality checks, and the test allows for it (--group none turns this off)."
+        elif self.subjects and self.subjects_are_detected:
             yield f"Column '{self.subjects}' looks like repeated subjects. --group sets another, or none."
         if self.why_ungrouped:
             yield f"No mixed model is needed: {self.why_ungrouped}."
@@ -199,6 +206,8 @@ class AssociationResult(Result):
             yield ARBITRARY_REFERENCE
         if self.ignored_subjects:
             yield ungrouped_warning(self.ignored_subjects, "these intervals may be too narrow")
+        if self.repeats:
+            yield self.repeats.warning("these intervals may be too narrow")
         if self.curved:
             yield (
                 f"Not linear in age here: {listing(map(title_of, self.curved))}. So an exposure that changes with age "

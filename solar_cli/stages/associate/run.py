@@ -37,11 +37,11 @@ from solar_cli.stages.clocks.result import (
 from solar_cli.stages.plan import Plan
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.sample_data import SampleData
+from solar_cli.study.sample_data import PERSON, SampleData
 from solar_cli.study.shelves import result_name
 from solar_cli.study.stage import begin_stage
 from solar_cli.study.staleness import open_store, require
-from solar_cli.study.subjects import ignored_subjects, with_subjects
+from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test, with_subjects
 from solar_cli.study.where import choose_samples
 
 _AGE_IS_NO_EXPOSURE = "A clock is tested beyond age, so age cannot be the exposure, unless the clock is gestational."
@@ -85,7 +85,7 @@ def associate(study: Study, settings: AssociateSettings) -> AssociationResult:
     with begin_stage(study, ASSOCIATIONS.key(name), settings.command("associate"), settings) as stage:
         data = SampleData(study, open_store(study))
         result = _associate(data, name, settings)
-        stage.uses(layout.STORE, *data.used)
+        stage.uses(*layout.ANALYSED, *data.used)
         rows = list(map(_as_columns, result.rows))
         stage.write_table(ASSOCIATIONS.table(name), rows[0], (row.values() for row in rows))
         return stage.commit(result)
@@ -100,7 +100,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     covariates = [one for one in asked_for if not one.is_plain_age]
     # Beside a gestational clock, age is the mother's, and a covariate like any other.
     with_age = [one for one in asked_for if not (one.is_plain_age and one.distinct() < 2)]
-    subjects = data.subjects(settings.group)
+    subjects = subjects_for_a_test(data, settings.group)
     require(study, layout.CLOCKS, "solar clocks")
     saved = saved_clocks(study)
     chosen = _chosen_values(data, saved, settings.clocks)
@@ -126,7 +126,8 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     tested = {data.store.samples[row] for row in fullest.cohort.rows}
     thin = (sample for test in tests for sample in saved.clocks[test.clock.name].thin_samples if sample in tested)
     is_gestational = any(test.clock.is_gestational for test in tests)
-    allowed_for = (*settings.adjust, settings.exposure, exposure.name, *([] if is_gestational else ["age"]))
+    adjusted = (*settings.adjust, *(term.removesuffix(":spline") for term in settings.adjust))
+    allowed_for = (*adjusted, settings.exposure, exposure.name, *([] if is_gestational else ["age"]))
     return AssociationResult(
         simulated=data.store.simulated,
         name=name,
@@ -140,6 +141,8 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         subjects_are_detected=settings.group is None,
         why_ungrouped=fullest.why_ungrouped,
         ignored_subjects=ignored_subjects(data, fullest.cohort),
+        subjects_are_from_qc=bool(subjects and subjects.name == PERSON and PERSON not in data.sheet),
+        repeats=ignored_repeats(data, fullest.cohort, settings.group, subjects),
         reference_is_arbitrary=exposure.reference_is_arbitrary,
         untested=untested,
         without_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.ages is None)),

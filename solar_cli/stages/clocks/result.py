@@ -289,4 +289,14 @@ def _dropped_the_mothers_age(record: Record) -> bool:
     return bool(result.was_told_to_adjust_for_age and result.gestational and result.gestational_column)
 
 
-PAST = {"clocks": Past(Correction("--adjust age for gestational clocks", _dropped_the_mothers_age), upgrade=_upgrade)}
+def _has_a_score_of_ours(record: Record) -> bool:
+    return any(source.endswith("-score.csv") for source in record.sources)
+
+
+PAST = {
+    "clocks": Past(
+        Correction("--adjust age for gestational clocks", _dropped_the_mothers_age),
+        Correction("its silence when a score meets its own training samples", _has_a_score_of_ours),
+        upgrade=_upgrade,
+    )
+}

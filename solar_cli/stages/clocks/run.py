@@ -100,7 +100,7 @@ def compute_clocks(study: Study, settings: ClockSettings) -> Result:
         cells = save_fractions(study, store, fractions) if fractions else None
         with begin_stage(study, "clocks", settings.command("clocks"), settings) as stage:
             stage.uses_sources([settings.gold_standard, *map(Path, filter(is_clock_file, settings.clocks))])
-            stage.uses(layout.STORE, *data.used)
+            stage.uses(*layout.ANALYSED, *data.used)
             _write(stage, store, clocks, scored)
             result: Result = stage.commit(scored.result)
         repeats = _check_reliability(study, store, scored.result, settings)

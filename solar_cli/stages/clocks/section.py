@@ -81,7 +81,8 @@ def _methods(scored: ClocksResult, settings: ClockSettings) -> Iterator[str]:
     with_residuals = [one for one in used.values() if one.residual_sd is not None]
     for is_gestational, age in ((False, AGE_TERMS[settings.age_model]), (True, "gestational age")):
         if any(one.is_gestational == is_gestational for one in with_residuals):
-            terms = ", ".join(dict.fromkeys([age, *settings.adjust]))
+            others = ("the mother's age" if is_gestational and one == "age" else one for one in settings.adjust)
+            terms = ", ".join(dict.fromkeys([age, *others]))
             whose = " of gestational clocks" if is_gestational else ""
             yield f"Residuals{whose} came from least-squares regression on {terms}."
 

@@ -27,6 +27,7 @@ from solar_cli.study.provenance import Record
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.staleness import require
 from solar_cli.study.states import State
+from solar_cli.study.subjects import Repeats
 from solar_cli.study.where import Choice
 
 EWAS = Shelf("ewas", "ewas", "EWAS", "solar ewas --outcome OUTCOME")
@@ -60,6 +61,17 @@ class Grouping:
     is_detected: bool
     n_subjects: int
     median_icc: float
+    is_from_qc: bool = False
+
+    def sentence(self) -> str:
+        what, why = f"groups of column '{self.column}'", ", which looks like repeated subjects"
+        if self.is_from_qc:
+            what, why = "people that the quality checks found", ""
+        why = f"{why} (--group none turns this off)" if self.is_detected else ""
+        return (
+            f"Mixed model over the {self.n_subjects:,} {what}{why}. "
+            f"The median CpG's intraclass correlation is {self.median_icc:.2f}."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +120,7 @@ class EwasResult(Result):
     has_annotation: bool
     leaders: list[LeadingCpg]
     choice: Choice | None = None
+    repeats: Repeats | None = None
 
     @property
     def has_two_tests(self) -> bool:
@@ -150,6 +163,8 @@ class EwasResult(Result):
             return "No CpG passes. That is a result: any effect is too small for these samples to show."
         if self.ignored_subjects:
             return f"Do not believe the hits until the test allows for the repeats of '{self.ignored_subjects}'."
+        if self.repeats:
+            return "The hits are in doubt: some samples seem to be of one person, and were tested as independent."
         if self.lopsided_towards or self.has_a_rare_level:
             return "Treat the hits as leads only: few samples carry the outcome, and noise then often gives some."
         if not self.has_two_tests:
@@ -210,12 +225,8 @@ class EwasResult(Result):
             yield f"Not tested: {each}. See untested.csv."
         if self.covariates:
             yield f"Adjusted for {', '.join(self.covariates)}."
-        if grouping := self.grouping:
-            why = ", which looks like repeated subjects (--group none turns this off)" if grouping.is_detected else ""
-            yield (
-                f"Mixed model over the {grouping.n_subjects:,} groups of column '{grouping.column}'{why}. "
-                f"The median CpG's intraclass correlation is {grouping.median_icc:.2f}."
-            )
+        if self.grouping:
+            yield self.grouping.sentence()
         if self.why_ungrouped:
             yield f"No mixed model, because {self.why_ungrouped}."
         if self.n_cpgs_with_gaps:
@@ -241,6 +252,8 @@ class EwasResult(Result):
             yield confounding_warning(self.outcome, self.confounders, self.adjust)
         if self.ignored_subjects:
             yield phrases.ungrouped_warning(self.ignored_subjects, "the p-values are too small and many hits false")
+        if self.repeats:
+            yield self.repeats.warning("the p-values may be too small and hits false")
         if self.share_following_age:
             terms = [term for term in self.adjust if term.casefold().partition(":")[0] not in ("age", "age_years")]
             yield (

@@ -35,12 +35,12 @@ from solar_cli.study.arrow import numbers, texts
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.preparation import refuse_if_too_large
-from solar_cli.study.sample_data import SampleData
+from solar_cli.study.sample_data import PERSON, SampleData
 from solar_cli.study.shelves import result_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
-from solar_cli.study.subjects import ignored_subjects, with_subjects
+from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test, with_subjects
 
 _COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
 
@@ -70,9 +70,10 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     samples = select_samples(data, EWAS, name, settings)
     cohort, outcome = samples.cohort, samples.cohort.outcome
     design = Design.of(cohort.outcome.values, cohort.design())
-    cohort, why_ungrouped = with_subjects(cohort, design, data.subjects(settings.group))
+    subjects = subjects_for_a_test(data, settings.group)
+    cohort, why_ungrouped = with_subjects(cohort, design, subjects)
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
-    stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
+    stage.uses(*layout.ANALYSED, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
 
     question = Question(
@@ -118,9 +119,10 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         adjust=settings.adjust,
         covariates=describe_covariates(cohort.covariates),
         redundant_covariates=redundant_covariates(cohort),
-        grouping=_grouping(cohort, answer, is_detected=settings.group is None),
+        grouping=_grouping(data, cohort, answer, is_detected=settings.group is None),
         why_ungrouped=why_ungrouped,
         ignored_subjects=ignored_subjects(data, cohort),
+        repeats=ignored_repeats(data, cohort, settings.group, subjects),
         lopsided_towards=design.lopsided_towards(),
         n_in_smaller_level=cohort.n_in_smaller_level(),
         excluded=excluded,
@@ -153,12 +155,13 @@ def _check_size(question: Question, design: Design) -> None:
     refuse_if_too_large(len(question.samples), footprint, "It takes least with --factors 0 and --group none.")
 
 
-def _grouping(cohort: Cohort, answer: Answer, *, is_detected: bool) -> Grouping | None:
+def _grouping(data: SampleData, cohort: Cohort, answer: Answer, *, is_detected: bool) -> Grouping | None:
     if cohort.subjects is None or answer.icc is None:
         return None
     return Grouping(
         column=cohort.subjects.name,
         is_detected=is_detected,
+        is_from_qc=cohort.subjects.name not in data.sheet and cohort.subjects.name == PERSON,
         n_subjects=int(cohort.groups().max()) + 1,
         median_icc=float(np.median(answer.icc)),
     )

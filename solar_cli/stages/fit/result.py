@@ -27,6 +27,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage
 from solar_cli.study.staleness import open_store, require
 from solar_cli.study.states import State
+from solar_cli.study.subjects import unnamed_subjects
 from solar_cli.study.where import choose_samples
 
 __all__ = ["FITS", "FactorFitResult", "FitResult", "SavedModel", "SparseFitResult", "read_model"]
@@ -79,6 +80,11 @@ class SavedFit:
             return read_cohort(self.study.path(self.file(layout.COHORT)))
         return self._rebuilt_cohort()
 
+    def problem(self, parameters: Parameters, *, copies: int, whole_spectrum: bool) -> Problem:
+        """``copies`` and ``whole_spectrum`` say what the caller will do with G, for the memory estimate."""
+        arguments = self.study, open_store(self.study), self.cohort(), self.model.rows, parameters, Compute()
+        return prepare_problem(*arguments, copies=copies, whole_spectrum=whole_spectrum)
+
     def _rebuilt_cohort(self) -> Cohort:
         """Release 0.1 stored none. The columns that its record lists are unchanged, or the fit would be stale."""
         prefix = f"{layout.SAMPLES}#"
@@ -107,20 +113,30 @@ def open_fit(study: Study, name: str | None) -> SavedFit:
 class Refit:
     problem: Problem
     groups: Ints
+    group: str | None
+    """What they are called."""
     ungrouped: str | None
-    """A column of repeated subjects, when no group was asked for."""
+    """A column of repeated subjects, when there are no groups."""
 
 
 def prepare_refit(
     stage: Stage, fit: SavedFit, group: str | None, parameters: Parameters, *, copies: int, whole_spectrum: bool
 ) -> Refit:
-    study, data = stage.study, fit.sample_data()
-    cohort = fit.cohort().grouped_by(data.groups(group))
+    data = fit.sample_data()
+    cohort = _regrouped(fit, data, group)
     stage.uses(fit.file(layout.MODEL), *data.used)
-    problem = prepare_problem(
-        study, data.store, cohort, fit.model.rows, parameters, Compute(), copies=copies, whole_spectrum=whole_spectrum
-    )
-    return Refit(problem, cohort.groups(), None if group else data.subject_column())
+    problem = fit.problem(parameters, copies=copies, whole_spectrum=whole_spectrum)
+    name = cohort.subjects.name if cohort.subjects else None
+    return Refit(problem, cohort.groups(), name, None if name else data.subject_column())
+
+
+def _regrouped(fit: SavedFit, data: SampleData, group: str | None) -> Cohort:
+    cohort = fit.cohort()
+    if group:
+        return cohort.grouped_by(data.subjects(group))
+    if not has_factors(fit.record) and (cohort.subjects or fit.settings.group):
+        return cohort  # a sparse fit keeps its own subjects, or its inner folds would be another fit's
+    return cohort.grouped_by(None if data.subject_column() else unnamed_subjects(data))
 
 
 def states(study: Study) -> list[State]:

@@ -30,7 +30,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.shelves import result_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
-from solar_cli.study.subjects import ignored_subjects
+from solar_cli.study.subjects import ignored_subjects, unnamed_subjects
 
 
 def add_jobs(plan: Plan) -> None:
@@ -76,7 +76,7 @@ def _fit(
     if method.follows_outcome:
         cohort = cohort.grouped_by(data.subjects(settings.group)) if settings.group else _with_detected(data, cohort)
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
-    stage.uses(layout.STORE, *data.used)
+    stage.uses(*layout.ANALYSED, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
 
     with computing_on(scheduler, study.feedback.note) as compute:
@@ -110,7 +110,7 @@ def _fit(
 
 
 def _with_detected(data: SampleData, cohort: Cohort) -> Cohort:
-    subjects = data.detected_subjects()
+    subjects = data.detected_subjects() or unnamed_subjects(data)
     return replace(cohort, subjects=subjects and subjects.of(cohort.rows))
 
 

@@ -88,12 +88,12 @@ def _write_short_score(stage: Stage, file: str, task: FitTask, model: SavedModel
         "cpg": ["intercept", *hdf5.decoded(model.cpgs[places])],
         "coefficient": [found.short_intercept(model.about.outcome_mean), *found.short_coefficients[order].tolist()],
         "mean_beta": [None, *found.means[places].astype(float).round(6).clip(0, 1).tolist()],
-        TRAINING_COLUMN: training_cells(marked, marks, 1 + len(places)),
+        TRAINING_COLUMN: training_cells(marked, set().union(*marks), 1 + len(places)),
     }
     stage.write_columns(file, columns)
 
 
 def _marked_places(found: Selection) -> Ints:
-    """The score's most variable CpGs, since whoever uses it has those. For a tiny score, the fit's top ones too."""
+    """The score's most variable CpGs, since whoever uses it has those. For a tiny score, other variable ones too."""
     own = found.short_places[np.argsort(-found.sds[found.short_places], kind="stable")]
-    return np.array(list(dict.fromkeys([*own, *top_rows(found.importance, MARKED_CPGS)]))[:MARKED_CPGS])
+    return np.array(list(dict.fromkeys([*own, *top_rows(found.sds, MARKED_CPGS)]))[:MARKED_CPGS])

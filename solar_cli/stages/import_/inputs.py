@@ -16,6 +16,7 @@ from solar_cli.formats.matrix.file_names import distinct_names
 from solar_cli.formats.matrix.opening import no_betas_error, open_matrix
 from solar_cli.formats.matrix.source import BetaSource, Plane, Reading
 from solar_cli.formats.objects import choose_sheet
+from solar_cli.formats.settings import FetchSettings, ReadingSettings
 from solar_cli.formats.sheets import Sheet
 from solar_cli.formats.tables import read_any_sheet
 from solar_cli.formats.text import TextFile
@@ -165,7 +166,10 @@ def _check_sources(inputs: Inputs, reading: Reading, *, has_idats: bool) -> None
     if all(source.is_from_signals for source in inputs.sources):
         settings.refuse(("values",), "on signals")
     if not has_idats and not names["methylated"] and not any(source.is_from_signals for source in inputs.sources):
-        settings.refuse(("beta_offset",), "without IDATs or signals")
+        if not (isinstance(settings, FetchSettings) and settings.source == "idat-first"):
+            settings.refuse(("beta_offset",), "without IDATs or signals")
+        elif settings.beta_offset != ReadingSettings.beta_offset:  # nobody could know what the series would have
+            reading.warn("The series has no IDATs or signals, so its betas keep the offset that its authors chose.")
     if not any(source.has_detection for source in inputs.sources) and settings.detection_p < 1:
         settings.refuse(("detection_p",), "when the files have no detection p-values")
     if not (inputs.sheet or inputs.series or any(source.phenotypes is not None for source in inputs.sources)):

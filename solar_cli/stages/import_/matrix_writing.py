@@ -1,8 +1,8 @@
 """From sources to the store, with the quality figures that come for free on the way."""
 
-import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -16,17 +16,22 @@ from solar_cli.formats.csv_text import disarm
 from solar_cli.formats.idat.source import IdatSource
 from solar_cli.formats.matrix.merging import Spool
 from solar_cli.formats.matrix.source import BetaSource
-from solar_cli.formats.probes import is_methylation_probe
+from solar_cli.formats.probes import is_methylation_probe, is_snp
 from solar_cli.formats.settings import ReadingSettings
 from solar_cli.phrases import percent
+from solar_cli.stages.import_.evidence import gather_evidence
 from solar_cli.stages.import_.result import Matrix, other_names_warning, poor_probes_warning, poor_samples_warning
 from solar_cli.stages.import_.sample_table import SampleTable
 from solar_cli.study import layout
+from solar_cli.study.evidence import Evidence
 from solar_cli.study.stage import Stage
 from solar_cli.study.store import write_store
 
-MATRIX_FILES = (layout.STORE, layout.SAMPLE_QUALITY, layout.POOR_PROBES)
+MATRIX_FILES = (layout.STORE, layout.EVIDENCE, layout.SAMPLE_QUALITY, layout.POOR_PROBES)
 _HISTOGRAM_EDGES = np.linspace(0, 1, 51)
+
+GatherEvidence = Callable[[Path | None], Evidence]
+"""It waits for the annotation's file, which tells where Y is."""
 
 
 @dataclass
@@ -35,9 +40,9 @@ class _Quality:
     sample_missing: Ints
     sample_sums: Floats
     histogram: Ints
-    failed: int = 0
+    failed: Ints
 
-    def measure(self, blocks: Iterator[tuple[Floats, int]]) -> Iterator[Floats]:
+    def measure(self, blocks: Iterator[tuple[Floats, Ints | int]]) -> Iterator[Floats]:
         for block, failed in blocks:
             self.failed += failed
             sums = block.sum(axis=0)
@@ -85,7 +90,9 @@ def _write(stage: Stage, spool: Spool, kept: Bools, table: SampleTable, *, simul
             "No CpG or no sample is left with values. Check the files, --detection-p and --drop-poor; "
             "with `solar fetch`, try another --source."
         )
-    quality = _Quality([], np.zeros(n, np.int64), np.zeros(n), np.zeros(len(_HISTOGRAM_EDGES) - 1, np.int64))
+    quality = _Quality(
+        [], np.zeros(n, np.int64), np.zeros(n), np.zeros(len(_HISTOGRAM_EDGES) - 1, np.int64), np.zeros(n, np.int64)
+    )
     cpgs = _fixed_width(spool.probes.filter(pa.array(kept)))
     with stage.study.feedback.progress("Writing", len(cpgs)) as advance:
 
@@ -106,7 +113,7 @@ def _made_from(sources: Sequence[BetaSource]) -> Literal["betas", "signals", "id
 
 def write_matrix(
     stage: Stage, sources: Sequence[BetaSource], table: SampleTable, settings: ReadingSettings, *, simulated: bool
-) -> Matrix:
+) -> tuple[Matrix, GatherEvidence]:
     """Write the store and the quality files, and return what was found. ``table`` loses any dropped samples."""
     folder = stage.scratch / "spool"
     folder.mkdir()
@@ -114,7 +121,7 @@ def write_matrix(
     kept = spool.wanted_probes()
     set_aside = spool.probes.filter(pa.array(~kept))
     quality = _write(stage, spool, kept, table, simulated=simulated)
-    failed = spool.failed + quality.failed
+    spool.failed.update(dict(zip(table.names, quality.failed.tolist(), strict=True)))
 
     shares = dict(zip(table.names, quality.sample_missing / kept.sum(), strict=True))
     table.keep([name for name, share in shares.items() if share < 1], "with no value at all")
@@ -130,7 +137,6 @@ def write_matrix(
     if settings.drop_poor and poor.any():
         kept &= ~poor
         quality = _write(stage, spool, kept, table, simulated=simulated)
-    shutil.rmtree(folder)
 
     n_cpgs = int(kept.sum())
     sample_shares = quality.sample_missing / n_cpgs
@@ -148,11 +154,11 @@ def write_matrix(
         names = spool.probes.filter(pa.array(poor)).to_pylist()
         stage.output(layout.POOR_PROBES).write_text("".join(f"{disarm(name)}\n" for name in names), encoding="utf-8")
         warnings.append(poor_probes_warning(len(names), settings.max_probe_missing, are_dropped=settings.drop_poor))
-    return Matrix(
+    matrix = Matrix(
         n_samples=len(table.ids),
         n_cpgs=n_cpgs,
         missing=int(quality.sample_missing.sum()),
-        failed_detection=failed,
+        failed_detection=spool.failed.total(),
         set_aside=len(set_aside),
         set_aside_examples=set_aside[:3].to_pylist(),
         replicate_rows=spool.replicate_rows,
@@ -167,4 +173,6 @@ def write_matrix(
         made_from=_made_from(sources),
         has_controls=all(source.has_controls for source in sources),
         absent_probes=sum(source.n_absent_probes for source in sources),
+        snp_probes=int(pc.sum(is_snp(set_aside)).as_py() or 0),
     )
+    return matrix, partial(gather_evidence, spool, kept, sources, table.names)

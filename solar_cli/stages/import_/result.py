@@ -40,6 +40,7 @@ class Matrix:
     absent_probes: int = 0
     made_from: Literal["betas", "signals", "idats"] = "betas"
     has_controls: bool = True
+    snp_probes: int = 0
 
     @property
     def size(self) -> str:
@@ -57,6 +58,8 @@ class Matrix:
         if self.set_aside:
             rows = counted(self.set_aside, "SNP, control or other row")
             yield f"Set aside {rows}, such as {', '.join(self.set_aside_examples)}."
+        if self.snp_probes > 1:
+            yield f"The {counted(self.snp_probes, 'rs probe')} among them are kept, to tell who is who."
         if self.absent_probes:
             yield f"Left out {counted(self.absent_probes, 'probe')} of the manifest, whose addresses no IDAT has."
         if self.ignored_columns:
@@ -196,7 +199,7 @@ class ImportResult(Result):
     def closing(self, root: Path) -> str:
         if self.is_amendment:
             return f"Updated {root}; the matrix was not read again. `solar status` shows what to run again."
-        return f"Wrote {root}. Next: solar clocks"
+        return f"Wrote {root}. To find failed, swapped and repeated samples, run `solar qc`. Next: solar clocks"
 
 
 def earlier_import(record: Record | None) -> ImportResult:

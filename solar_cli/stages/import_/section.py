@@ -62,7 +62,7 @@ def add_to(page: Page) -> None:
     section = page.open("import", Section("data", "Data", is_of_whole_study=True))
     section.add("Samples and quality", state, _charts(page, state, imported), text=text)
     section.findings["size"] = _size(page)
-    section.methods += _methods(page.store, imported, state.settings(ReadingSettings))
+    section.methods += _methods(Store(page.study.path(layout.STORE)), imported, state.settings(ReadingSettings))
 
 
 def _size(page: Page) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from solar_cli.errors import SolarError, counted
 from solar_cli.formats import limits
 from solar_cli.formats.ages import AgeSource
-from solar_cli.formats.annotation import read_annotation
+from solar_cli.formats.annotation import has_places_or_genes, read_annotation
 from solar_cli.formats.geo_metadata import Series
 from solar_cli.formats.idat.binary import read_idat
 from solar_cli.formats.limits import size_text
@@ -187,7 +187,7 @@ class SeriesDownload:
 
     def run(self, stage: Stage) -> ImportResult:
         settings, manifest = self._settings, self._settings.annotation_file
-        own = read_annotation(manifest, settings.encoding) if manifest else None
+        own = read_annotation(manifest, settings.encoding, is_manifest=True) if manifest else None
         remote, plan = self.make_plan()
         can_fill = limits.bytes_to_fill(_MOST_COLUMNS_OF_A_SAMPLE * len(remote.series.samples))
         paths = self._downloads.obtain([replace(file, can_fill=can_fill) for file in plan.files], self._feedback)
@@ -195,13 +195,13 @@ class SeriesDownload:
         if plan.is_idat:
             found = FoundFiles(idats=self._unpacked_idats(remote, paths), originals=paths)
             manifest = manifest or self._manifest(remote, found.idats[0])
-            own = read_annotation(manifest) if own is None else own
+            own = read_annotation(manifest, settings.encoding, is_manifest=True) if own is None else own
         inputs = open_inputs(found, self._reading, manifest, remote.series)
         table = inputs.sample_table(self._reading)
 
         def find_annotation(cpgs: pa.Array) -> pa.Table | None:
             if own is not None:
-                return own
+                return own if has_places_or_genes(own) else None
             best = best_annotation(self._candidates(remote, len(cpgs)), cpgs, self._reading.warn)
             return best[1] if best else None
 

@@ -137,6 +137,7 @@ def _no_such_outcome(data: SampleData, name: str) -> UsageError:
 
 def _residual(data: SampleData, clock: str) -> Outcome:
     values, saved = clock_column(data, clock, f"{clock}_residual"), saved_clocks(data.study)
+    data.ages()  # earlier releases took residuals on impossible ones
     if not np.isfinite(values).any():
         if clock in saved.gestational:
             raise SolarError(f"The {title_of(clock)} residual needs weeks of gestation. {ADD_GESTATION}.")

@@ -1,0 +1,1 @@
+"""solar qc: which samples can be trusted, and who each one is."""
