@@ -27,6 +27,7 @@ from solar_cli.study.stage import begin_stage
 from solar_cli.study.store import write_store
 
 _BLOCK_VALUES = 4 << 20
+_SNP_SHARE = 0.001  # of the CpGs, as on real arrays
 _FACTOR_SDS = np.array([0.06, 0.05, 0.04, 0.03, 0.025], np.float32)
 
 
@@ -71,6 +72,9 @@ class Cohort:
         values += loadings @ self.factors
         values *= room
         values += means
+        on_snps = np.flatnonzero((np.array(rows) % round(1 / _SNP_SHARE) == 0) & ~linked)
+        genotypes = random.binomial(2, 0.4, (len(on_snps), self.n // 3 + 1))[:, np.arange(self.n) // 3]
+        values[on_snps] = 0.07 + 0.43 * genotypes + random.normal(0, 0.02, genotypes.shape)
         values.reshape(-1)[random.integers(values.size, size=round(self.missing * values.size))] = np.nan
         return np.clip(values, 0, 1, out=values)
 

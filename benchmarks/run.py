@@ -3,12 +3,14 @@
 import argparse
 import csv
 import json
+import os
 import platform
 import shutil
 import sys
 from functools import partial
 from pathlib import Path
 
+from benchmarks import idats
 from benchmarks.clocks import run_peer
 from benchmarks.measuring import Cost, Sheet, run, self_timed
 from solar_cli.parallel import usable_cores
@@ -168,6 +170,49 @@ def importing(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     sheet.expect("import, memory", sheet[ours[cpgs]].megabytes, " MB", at_most=1000)
 
 
+def quality(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    ours, study = "`solar qc`, with a search of all CpGs for genotypes", made(folder, "study", SAMPLES, cpgs)
+    for _ in range(rounds):
+        sheet.measure(ours, partial(solar, study, "qc"))
+    sheet.expect("qc / first fit", sheet.ratio(ours, FIRST), "×", at_most=1.5)
+    sheet.expect("qc, memory", sheet[ours].megabytes, " MB", at_most=600)
+    shutil.rmtree(study / "qc")
+    (study / "provenance/qc.json").unlink()
+    for basis, count in (("genotypes", 100_000), ("likeness", 15_000)):
+        labels = {n: f"`solar qc` by {basis}, {n:,} × {count:,}" for n in (500, 5000)}
+        for n, label in labels.items():
+            sheet.measure(label, partial(solar, made(folder, "study", n, count), "qc"))
+        sheet.expect(f"qc by {basis}, 100 times the pairs", sheet.ratio(labels[5000], labels[500]), "×", at_most=100)
+
+
+def idat_import(sheet: Sheet, folder: Path, rounds: int, _cpgs: int) -> None:
+    if not (files := folder / "idats").exists():
+        run("benchmarks.idats", "make", unfinished := folder / "unfinished")
+        unfinished.rename(files)
+    ours = {n: f"`solar import`, {n} EPIC samples' IDATs" for n in (idats.FEW, idats.MANY)}
+    parts = {
+        "unpack": f"unpacking {idats.MANY} samples' IDATs",
+        "manifest": "reading the manifest",
+        "manifest-by-rows": "reading it twice with Python's `csv`",
+    }
+    python, theirs = os.environ.get("MEPYLOME_PYTHON"), "mepylome's noob, one more sample"
+    for _ in range(rounds):
+        if python:
+            sheet.measure(theirs, partial(idats.mepylome_sample, python, files))
+        for n, label in ours.items():
+            arguments = files / str(n), "--annotation", files / idats.MANIFEST, "--study", folder / "imported"
+            sheet.measure(label, partial(run, "solar_cli", "import", *arguments))
+            shutil.rmtree(folder / "imported")
+        for part, label in parts.items():
+            sheet.measure(label, partial(self_timed, "benchmarks.idats", part, files))
+    each = (sheet[ours[idats.MANY]].seconds - sheet[ours[idats.FEW]].seconds) / (idats.MANY - idats.FEW)
+    unpacking = sheet[parts["unpack"]].seconds / idats.MANY
+    sheet.expect("one more sample's import / its unpacking", each / unpacking, "×", at_most=2.5)
+    sheet.expect("manifest / by rows", sheet.ratio(parts["manifest"], parts["manifest-by-rows"]), "×", at_most=0.25)
+    if python:
+        sheet.expect("mepylome / one more sample's import", sheet[theirs].seconds / each, "×", at_least=5)
+
+
 def other_formats(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     n, p = 1000, min(cpgs, 100_000)
     kinds = [("rds", ".rds", p), ("h5ad", ".h5ad", p), ("files", "a file for each sample", p)]
@@ -209,10 +254,19 @@ GROUPS = {
     "clocks": clocks,
     "sparse": sparse,
     "import": importing,
+    "qc": quality,
+    "idats": idat_import,
     "formats": other_formats,
     "scale": scale,
 }
-_NEEDS = {"sparse": {"fit"}, "clocks": {"fit"}, "ewas": {"fit"}, "stages": {"fit"}, "peers": {"fit", "stages"}}
+_NEEDS = {
+    "qc": {"fit"},
+    "sparse": {"fit"},
+    "clocks": {"fit"},
+    "ewas": {"fit"},
+    "stages": {"fit"},
+    "peers": {"fit", "stages"},
+}
 
 
 def main() -> None:

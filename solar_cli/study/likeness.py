@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.science.quality.pairs import ALIKE_FROM, by_likeness, comparisons
+from solar_cli.science.quality.likeness import ALIKE_FROM, by_likeness
+from solar_cli.science.quality.pairs import comparisons
 from solar_cli.study import layout
 from solar_cli.study.atomic import replacing
 from solar_cli.study.fingerprints import digest

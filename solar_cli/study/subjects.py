@@ -51,11 +51,12 @@ def subjects_for_a_test(data: SampleData, group: str | None) -> Covariate | None
 
 
 def unnamed_subjects(data: SampleData) -> Covariate | None:
-    """For folds and resamples, where no column names the subjects. Without `solar qc`, by who looks alike."""
-    if data.study.record("qc"):
-        found, why = _repeated_people(data), "as `solar qc` found"
+    """For folds and resamples, where no column names the subjects. Without genotypes, by who looks alike."""
+    record = data.study.record("qc")
+    if record and record.findings["n_markers"]:
+        found, why = _repeated_people(data), "by their genotypes"
     else:
-        found, why = _look_alikes(data), "by how alike they look (`solar qc` looks closer)"
+        found, why = _look_alikes(data), "by how alike they look"
     if found:
         data.study.feedback.note(
             f"Some samples are of one person, {why}, and are kept together. --group none turns this off."

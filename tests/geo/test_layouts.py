@@ -56,7 +56,8 @@ def test_the_five_commands(solar, server, series, fetch, tmp_path, layout):
 @pytest.mark.parametrize(("config", "has_idats"), list(product(["gusto", "recommended"], [True, False])))
 def test_shipped_configs_on_children_whom_no_column_names(solar, server, tmp_path, config, has_idats, no_drawing):
     cohort = make_people(tmp_path / "people", n_people=8, visits=4)
-    series = SimulatedSeries(cohort)
+    series, on_y = SimulatedSeries(cohort), np.flatnonzero(cohort.annotation["CHR"] == "Y")
+    series.unbound = [on_y if sex == "F" else () for sex in cohort.samples["sex"]]
     (series.add_idats() if has_idats else series).serve(server, table=not has_idats)
     quick = "--set", "bootstrap.resamples=5", "--set", "validate.permutations=2"
     result = solar("run", config, "--base-url", server.url, *quick)

@@ -37,7 +37,9 @@ def test_control_ratios_equal_ewastools(reference, signals, names, answers):
     theirs = pd.read_csv(reference / f"reference/ewastools_controls_{answers}", index_col=0).loc[ours.index]
     shared = {name: title for name, title in EWASTOOLS.items() if title in theirs}
     assert len(shared) >= 15
-    assert_allclose(ours[list(shared)], theirs[list(shared.values())], rtol=1e-5)
+    expected = theirs[list(shared.values())].to_numpy()
+    has_answer = ~np.isnan(expected)  # it gives up where one of several controls has no bead
+    assert_allclose(ours[list(shared)].to_numpy()[has_answer], expected[has_answer], rtol=1e-5)
     flagged = ours.index[ours.lt(pd.Series({name: CHECKS[name].least for name in ours})).any(axis=1)]
     detected = pd.read_csv(reference / "qc/methylaid/samples.csv", index_col=0)["detected"]
     assert set(flagged) == set(detected.index[detected < 0.95]) & set(ours.index)

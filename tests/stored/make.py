@@ -9,6 +9,7 @@ from tests.support.cohorts import make_cohort
 from tests.support.running import Solar
 
 STAGES = (
+    "qc --group none",
     "clocks --clocks horvath",
     "associate --exposure plate --by-age",
     "ewas --outcome horvath --adjust age:spline --exclude masked",

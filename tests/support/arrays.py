@@ -52,14 +52,14 @@ class Array:
             for c in signal
         }
 
-    def idat(self, means, few_beads=()):
+    def idat(self, means, beads, sds=None):
         count = len(self.addresses)
         fields = {
             1000: struct.pack("<i", count),
             102: self.addresses.astype("<i4").tobytes(),
-            103: bytes(2 * count),
+            103: bytes(2 * count) if sds is None else sds.tobytes(),
             104: means.tobytes(),
-            107: np.where(np.isin(self.addresses, few_beads), 2, 12).astype("u1").tobytes(),
+            107: beads.astype("u1").tobytes(),
         }
         offset, table = 16 + 10 * len(fields), b""
         for code, content in fields.items():
@@ -69,7 +69,7 @@ class Array:
 
     def idat_files(self, name, betas, seed, packed=False, few_beads=(), **options):
         files = {
-            f"{name}_{colour}.idat": self.idat(means, few_beads)
+            f"{name}_{colour}.idat": self.idat(means, np.where(np.isin(self.addresses, few_beads), 2, 12))
             for colour, means in self.intensities(betas, seed, **options).items()
         }
         return {f"{key}.gz": gzip.compress(data, 1) for key, data in files.items()} if packed else files

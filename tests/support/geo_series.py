@@ -42,8 +42,8 @@ class SimulatedSeries:
             [f"Sex: {sex}" for sex in cohort.samples["sex"]],
         ]
         self.links = [["NONE"] * n]
-        on_y = np.flatnonzero(cohort.annotation["CHR"] == "Y")
-        self.unbound = [on_y if sex == "F" else () for sex in cohort.samples["sex"]]
+        self.unbound = [()] * n
+        """For each sample, the rows whose probes have nothing to bind."""
         self.row_count = 0
         self.files = {MANIFEST: packed(self.array.manifest())}
 

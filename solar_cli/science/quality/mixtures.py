@@ -13,7 +13,8 @@ FEWEST_MARKERS = 50
 _MOST_MARKERS = 100  # more would take longer, and the tightest come first
 _SHARES = np.arange(10) * 0.05
 _ROUNDS, _FREEDOM, _LEAST_SPREAD = 12, 4, 0.01
-_LEAST_EVIDENCE = 2  # log₁₀ of the likelihood ratio
+_LEAST_EVIDENCE = np.array([np.inf, 4, *[2] * 8])
+"""For each share, log₁₀ of the likelihood ratio. Noise alone can look like the smallest, so that needs more."""
 _LEAST_T, _LEAST_SLOPE = 5, 0.03
 _FALSE_SOURCES = 1e-3  # for each sample, however many people it is tried against
 _SAMPLES_AT_ONCE = 32
@@ -35,7 +36,8 @@ def find_mixtures(genotypes: Genotypes, people: Ints, compute: Compute) -> Mixtu
     parts = [dosages[start : start + _SAMPLES_AT_ONCE] for start in range(0, len(dosages), _SAMPLES_AT_ONCE)]
     likelihoods = np.vstack(list(compute.tasks(lambda part: _likelihoods(part, probabilities), parts)))
     evidence = likelihoods.max(axis=1) - likelihoods[:, 0]
-    share = np.where(evidence >= _LEAST_EVIDENCE, _SHARES[likelihoods.argmax(axis=1)], 0)
+    best = likelihoods.argmax(axis=1)
+    share = np.where(evidence >= _LEAST_EVIDENCE[best], _SHARES[best], 0)
     source, slope = _sources(genotypes, people, evidence)
     return Mixtures(np.where((source >= 0) & (share == 0), slope, share), evidence, source)
 

@@ -1,4 +1,4 @@
-"""Which samples are of one person: by their genotypes, or where there are too few markers by their likeness."""
+"""Which samples are of one person: comparing every pair, a few rows at a time, and by their genotypes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,16 +9,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.science.engine.eigen import leading_eigenpairs
-from solar_cli.science.quality.failure import centred_rows
 from solar_cli.science.quality.genotypes import Genotypes
 
 _ERROR_RATE = 0.03  # of a call
 SAME_FROM, _DIFFERENT_UNDER, _DIFFERENT_LOD = 0.9, 0.8, -3
-ALIKE_FROM = 8  # robust SDs. In twelve real cohorts without repeats, four pairs passed it
-FEWEST_FOR_LIKENESS, _FEWEST_CPGS_FOR_LIKENESS = 12, 200
-_MOST_COMPONENTS, _SAMPLES_FOR_A_COMPONENT = 20, 10
-_MAD_TO_SD = 1.4826
 _ROWS_AT_ONCE = 512
 
 
@@ -29,7 +23,7 @@ class Comparison:
     rows: Ints
     agreement: Floats
     evidence: Floats
-    """For genotypes the LOD, and for likeness robust SDs."""
+    """For genotypes the LOD, and for likeness its score."""
     is_same: Bools
     is_different: Bools
 
@@ -55,50 +49,13 @@ def by_genotypes(genotypes: Genotypes) -> Comparer:
     return compare
 
 
-def by_likeness(betas: Floats) -> Comparer | None:
-    """Whether two samples correlate far more than either does with the others, beyond what many samples share.
-
-    ``betas`` has CpGs in rows. Likeness can show that two samples are one person's, but never that they are not.
-    """
-    centred, n = centred_rows(betas), betas.shape[1]
-    if n < FEWEST_FOR_LIKENESS or len(centred) < _FEWEST_CPGS_FOR_LIKENESS:
-        return None
-    own = _without_components(centred, min(_MOST_COMPONENTS, n // _SAMPLES_FOR_A_COMPONENT))
-    own /= np.maximum(np.linalg.norm(own, axis=0), 1e-12)
-
-    def fishers_z(rows: Ints) -> Floats:
-        return np.asarray(np.arctanh(np.clip(own[:, rows].T @ own, -0.9999, 0.9999)))
-
-    medians, spreads = np.empty((2, n), np.float32)
-    for rows in _in_parts(n):
-        values = fishers_z(rows)
-        medians[rows] = np.median(values, axis=1)
-        spreads[rows] = np.maximum(_MAD_TO_SD * np.median(np.abs(values - medians[rows, None]), axis=1), 1e-3)
-
-    def compare(rows: Ints) -> Comparison:
-        values = fishers_z(rows)
-        sds = np.minimum((values - medians[rows, None]) / spreads[rows, None], (values - medians) / spreads)
-        return Comparison(rows, np.tanh(values), sds, sds > ALIKE_FROM, np.zeros(values.shape, bool))
-
-    return compare
-
-
-def _without_components(centred: Floats, count: int) -> Floats:
-    """They are found on the shorter side, so that many samples need no square matrix."""
-    long = centred if len(centred) >= centred.shape[1] else centred.T
-    vectors = leading_eigenpairs((long.T @ long).astype(float), count)[1].astype(centred.dtype)
-    rest = (long @ vectors) @ -vectors.T
-    rest += long
-    return rest if long is centred else rest.T
-
-
-def _in_parts(n: int) -> Iterator[Ints]:
+def in_parts(n: int) -> Iterator[Ints]:
     return (np.arange(start, min(start + _ROWS_AT_ONCE, n)) for start in range(0, n, _ROWS_AT_ONCE))
 
 
 def comparisons(compare: Comparer, n: int) -> Iterator[tuple[Comparison, Bools]]:
     """Every sample against all, a few at a time; and which cells hold a pair for the first time."""
-    return ((compare(rows), rows[:, None] < np.arange(n)) for rows in _in_parts(n))
+    return ((compare(rows), rows[:, None] < np.arange(n)) for rows in in_parts(n))
 
 
 def linked_groups(pairs: Ints, n: int) -> Ints:

@@ -11,7 +11,8 @@ from solar_cli.science.engine.compute import Compute
 from solar_cli.science.quality import genotypes as genotyping
 from solar_cli.science.quality import mixtures
 from solar_cli.science.quality.genotypes import Genotypes
-from solar_cli.science.quality.pairs import FEWEST_FOR_LIKENESS, by_genotypes, by_likeness
+from solar_cli.science.quality.likeness import FEWEST_FOR_LIKENESS, by_likeness
+from solar_cli.science.quality.pairs import by_genotypes
 from solar_cli.science.quality.people import Matches, find_matches, people_of, suspects
 from solar_cli.science.samples.columns import names_relatives
 from solar_cli.science.samples.covariates import Covariate
