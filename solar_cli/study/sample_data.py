@@ -33,6 +33,7 @@ from solar_cli.study.store import Store
 AGES = "age_years"
 PERSON = "person"
 _MOST_X_PROBES, _MOST_Y_PROBES = 1500, 375
+_FEWEST_Y_PROBES = 10  # the seven of 27K are bright in samples whose X is a female's
 _CPGS_FOR_TISSUES = 2000
 _BARCODE_PARTS = {"slide": searches.SLIDE, "position": searches.POSITION}
 _LARGEST_NUMBER = 1e100  # its square must not overflow
@@ -208,13 +209,19 @@ class SampleData:
         self.used.append(layout.EVIDENCE)
         return read_evidence(self.study.path(layout.EVIDENCE), self.store.samples)
 
+    def sex_signals(self) -> tuple[Floats, Floats] | None:
+        """The median signals on Y and on the autosomes, if the import saw them for every sample."""
+        on_y, autosomal = (self.evidence.measures.get(name) for name in ("median_y_signal", "median_signal"))
+        if on_y is None or autosomal is None or len(self.sex_linked_spread()[1]) < _FEWEST_Y_PROBES:
+            return None
+        return (on_y, autosomal) if np.isfinite(on_y + autosomal).all() else None
+
     @cached_property
     def inferred_sex(self) -> list[str] | None:
-        """From the signal on Y where the import saw it for every sample, and otherwise from the betas."""
+        """From the signal on Y where there is one, and otherwise from the betas."""
         self.used += [layout.STORE, layout.ANNOTATION]
-        on_y, autosomal = (self.evidence.measures.get(name) for name in ("median_y_signal", "median_signal"))
-        if on_y is not None and autosomal is not None and np.isfinite(on_y + autosomal).all():
-            return sex_from_signals(on_y, autosomal)
+        if signals := self.sex_signals():
+            return sex_from_signals(*signals)
         if self.sex_linked is None:
             return None
         sex_linked = self.store.betas_at(np.union1d(*self.sex_linked_spread()))

@@ -172,7 +172,7 @@ def test_the_worked_example_runs_and_prints_what_the_manual_shows(demo, tmp_path
     page = (Path(__file__).parents[2] / "docs/example.md").read_text(encoding="utf-8").replace("\\\n", "")
     commands, shown = ("".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)).splitlines() for kind in ("sh", "text"))
     results = [run(*command.split()[1:]) for command in commands]
-    assert [result.code for result in results] == [0] * 9
+    assert [result.code for result in results] == [0] * 11
     printed = words("\n".join(result.out for result in results))
     assert [line for line in shown if words(line) not in printed] == []
     horvath = Solar(Path("study")).table("associations/smoke_at_home.csv").iloc[0]

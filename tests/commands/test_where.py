@@ -165,6 +165,6 @@ def test_subjects_that_come_to_repeat_among_the_chosen_make_a_result_stale(impor
 
 
 def test_the_ready_condition_runs_for_a_column_of_gender(imported):
-    genders = ["male", "female", "male", "other"] * 12
+    genders = ["male", "female", "male", "other"] * 18
     imported.edit("samples.csv", lambda table: table.drop(columns="sex").assign(gender=genders))
-    assert "36 samples" in imported.follow(imported.error("ewas", "--outcome", "gender", code=2)).out
+    assert "54 samples" in imported.follow(imported.error("ewas", "--outcome", "gender", code=2)).out

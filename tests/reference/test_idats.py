@@ -25,6 +25,8 @@ def test_27k_with_and_without_its_controls(solar, reference):
         said = solar("import", reference / "idats/27k", "--annotation", reference / f"idats/27k/{manifest}.csv.gz")
         assert ("type I probes" in said.err) == ("no-controls" in manifest)
         betas.append(solar.betas())
+    solar("qc")
+    assert "y_signal_share" not in solar.table("qc/samples.csv")
     assert betas[0].shape == (27_578, 5)
     assert (betas[0].isna().mean() - betas[1].isna().mean()).abs().max() < 0.02
     assert 0 < np.nanmean(np.abs(betas[0] - betas[1])) < 0.01

@@ -199,7 +199,7 @@ class ImportResult(Result):
     def closing(self, root: Path) -> str:
         if self.is_amendment:
             return f"Updated {root}; the matrix was not read again. `solar status` shows what to run again."
-        return f"Wrote {root}. To find failed, swapped and repeated samples, run `solar qc`. Next: solar clocks"
+        return f"To find failed, swapped and repeated samples, run `solar qc`.\nWrote {root}. Next: solar clocks"
 
 
 def earlier_import(record: Record | None) -> ImportResult:

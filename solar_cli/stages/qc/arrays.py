@@ -116,9 +116,8 @@ def check_sex(checklist: Checklist, data: SampleData) -> list[str]:
 
 
 def _measure_sex(checklist: Checklist, data: SampleData) -> None:
-    measures = data.evidence.measures
-    if {"median_y_signal", "median_signal"} <= set(measures):
-        checklist.measure("y_signal_share", measures["median_y_signal"] / np.maximum(measures["median_signal"], 1))
+    if signals := data.sex_signals():
+        checklist.measure("y_signal_share", signals[0] / np.maximum(signals[1], 1))
     on_x = data.store.betas_at(data.sex_linked_spread()[0])
     if len(on_x):
         is_between = (on_x > _MID_RANGE[0]) & (on_x < _MID_RANGE[1])

@@ -82,7 +82,8 @@ def _result(
 
 
 def _cells(values: Floats) -> list[float | None]:
-    return [None if np.isnan(value) else float(f"{value:.7g}") for value in values]
+    """Adding zero turns -0.0 into 0.0."""
+    return [None if np.isnan(value) else float(f"{value:.7g}") + 0 for value in values]
 
 
 def _write_samples(stage: Stage, checklist: Checklist, sexes: list[str], identities: Identities) -> None:
