@@ -53,6 +53,7 @@ class Trial:
     is_planted: Bools
     covariates: Floats | None = None
     groups: Ints | None = None
+    strata: Ints | None = None
 
 
 def children(seed: int, *, n_children: int = 150, p: int = 20_000, causal: int = 200, missing: float = 0) -> Trial:

@@ -39,6 +39,7 @@ def ours(trial: Trial, n_factors: int | None = None) -> Answer:
         outcome=trial.outcome,
         covariates=np.empty((n, 0)) if trial.covariates is None else trial.covariates,
         groups=trial.groups,
+        strata=trial.strata,
         n_factors=n_factors,
     )
     return run_ewas(ArraySource(np.asfortranarray(trial.values, np.float32)), question, Compute(), Feedback())

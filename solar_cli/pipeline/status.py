@@ -15,7 +15,6 @@ from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.staleness import Stale
 from solar_cli.study.states import State, state_of
-from solar_cli.study.store import Store
 
 Keyed = TypeVar("Keyed", Job, State)
 
@@ -52,7 +51,7 @@ def status(study: Study) -> Result:
     report = report_state(study, states)
     imported = earlier_import(study.record("import"))
     accession = f" ({imported.accession})" if imported.accession else ""
-    n_dropped = Store(study.path(layout.STORE)).n_samples - study.store().n_samples if study.dropped() else 0
+    n_dropped = len(study.store().hidden) if study.dropped() else 0
     dropped = f", with {counted(n_dropped, 'sample')} dropped" if n_dropped else ""
     return StatusResult(
         simulated=imported.simulated,

@@ -22,7 +22,15 @@ from solar_cli.science.methods.ranking import top_rows
 from solar_cli.science.methods.registry import METHODS
 from solar_cli.settings import Settings
 from solar_cli.speech import Line, Result, Table
-from solar_cli.stages.fit.result import FITS, FactorFitResult, SavedFit, has_factors, open_fit, prepare_refit
+from solar_cli.stages.fit.result import (
+    FITS,
+    FactorFitResult,
+    SavedFit,
+    has_factors,
+    open_fit,
+    prepare_refit,
+    upgrade_refit,
+)
 from solar_cli.stages.plan import Plan
 from solar_cli.study import hdf5
 from solar_cli.study.folder import Study
@@ -35,7 +43,7 @@ if TYPE_CHECKING:
 
 
 STABLE = 0.8
-PAST = {"bootstrap": Past(upgrade=lambda record: record.findings.setdefault("group", record.settings.get("group")))}
+PAST = {"bootstrap": Past(upgrade=upgrade_refit)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,6 +39,7 @@ from solar_cli.stages.fit.result import (
     open_fit,
     prepare_refit,
     result_kind,
+    upgrade_refit,
 )
 from solar_cli.stages.plan import Plan
 from solar_cli.study.folder import Study
@@ -66,7 +67,7 @@ PAST = {
             "the size that it states for a split by groups",
             affects=lambda record: bool(record.settings.get("split") and record.settings.get("group")),
         ),
-        upgrade=lambda record: record.findings.setdefault("group", record.settings.get("group")),
+        upgrade=upgrade_refit,
     )
 }
 

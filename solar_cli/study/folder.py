@@ -9,6 +9,7 @@ from solar_cli.errors import SolarError, UsageError, listing
 from solar_cli.feedback import Feedback
 from solar_cli.formats.sheets import Sheet, read_own_table
 from solar_cli.study import layout, transaction
+from solar_cli.study.drops import REASON, read_drops
 from solar_cli.study.fingerprints import Fingerprints, digest
 from solar_cli.study.locking import LOCK, FolderLock
 from solar_cli.study.provenance import Past, Record, read_record, record_file, split_reference
@@ -146,6 +147,8 @@ class Study:
         a file; ``table.csv#column``, in any order of the rows; ``samples.csv?search``, for the columns that a search
         finds; or ``record.json#finding``, for one thing that an earlier stage found.
         """
+        if reference == layout.WHO_IS_DROPPED:
+            return digest(json.dumps(sorted(dropped))) if (dropped := self.dropped()) else None
         name, mark, part = split_reference(reference)
         whole = self.fingerprints.of(self.path(name))
         if whole is None or not mark:
@@ -162,15 +165,19 @@ class Study:
         return digest(json.dumps(sorted(zip(table["sample_id"], table[part], strict=True)))) if part in table else None
 
     def dropped(self) -> dict[str, str]:
-        """The samples that no analysis may use, each with its reason. Users may edit the file."""
-        if not self.has(layout.DROPPED):
-            return {}
-        table = self.table(layout.DROPPED)
-        return dict(zip(table["sample_id"], table.get("reason", [""] * len(table["sample_id"])), strict=True))
+        """The samples that no analysis may use, each with its reason."""
+        return {sample: cells.get(REASON, "") for sample, cells in read_drops(self.path(layout.DROPPED)).items()}
 
     def store(self) -> Store:
         """Without the dropped samples."""
-        return Store(self.path(layout.STORE), self.dropped())
+        dropped = self.dropped()
+        store = Store(self.path(layout.STORE), dropped)
+        if unknown := [sample for sample in dropped if sample not in store.hidden]:
+            self.feedback.warn(
+                f"{layout.DROPPED} names samples that the study does not have: {listing(unknown)}. "
+                "Correct their spelling, or remove their rows."
+            )
+        return store
 
     def data_digest(self) -> str:
         """Of all that ``store`` gives, to name what is kept in the cache."""

@@ -36,7 +36,7 @@ class Store:
         self._flat = None if offset is None else FlatRows(self.path, offset, self._width)
         self._columns = np.flatnonzero([sample not in without for sample in stored])
         self.samples = [stored[column] for column in self._columns]
-        self.n_samples = len(self.samples)
+        self.n_samples, self.hidden = len(self.samples), set(stored) - set(self.samples)
         if without and not self.samples:
             raise SolarError("Every sample is dropped. `solar qc --drop none` brings them back.")
 

@@ -7,7 +7,7 @@ import numpy as np
 from solar_cli.errors import SolarError, counted, listing
 from solar_cli.science.association.design import Design
 from solar_cli.science.association.feasibility import why_no_mixed_model
-from solar_cli.science.quality.pairs import linked_groups
+from solar_cli.science.quality.pairs import linked_groups, pairs_within
 from solar_cli.science.samples.cohort import Cohort
 from solar_cli.science.samples.columns import subject_columns
 from solar_cli.science.samples.covariates import Covariate
@@ -40,8 +40,8 @@ class Repeats:
                 f"Correct that column, drop the samples in doubt, or give --group {PERSON}."
             )
         return (
-            f"{who} look like repeats of {people}, so {risk}. Run `solar qc`, and then this again: it will allow for "
-            "who is who. If you know that they are different people, give --group none."
+            f"{who} look like repeats of {people}, so {risk}. Run `solar qc`, and then this again with --group "
+            f"{PERSON}. If you know that they are different people, give --group none."
         )
 
 
@@ -50,18 +50,27 @@ def subjects_for_a_test(data: SampleData, group: str | None) -> Covariate | None
     return data.subjects(group) or (None if group else _repeated_people(data))
 
 
-def unnamed_subjects(data: SampleData) -> Covariate | None:
-    """For folds and resamples, where no column names the subjects. Without genotypes, by who looks alike."""
+def subjects_for_folds(data: SampleData, named: Covariate | None) -> Covariate | None:
+    """Who is who, or without genotypes who looks alike. A column that has every sample's subject is taken as it is."""
+    if named and named.known[data.is_chosen].all():
+        return named
     record = data.study.record("qc")
-    if record and record.findings["n_markers"]:
-        found, why = _repeated_people(data), "by their genotypes"
-    else:
-        found, why = _look_alikes(data), "by how alike they look"
-    if found:
-        data.study.feedback.note(
-            f"Some samples are of one person, {why}, and are kept together. --group none turns this off."
-        )
-    return found
+    has_genotypes = record and record.findings["n_markers"] and not record.findings["without_genotypes"]
+    found = list(filter(None, [_repeated_people(data), None if has_genotypes else _look_alikes(data)]))
+    if not found:
+        return named
+    why = "their genotypes" if has_genotypes else "how alike they look"
+    data.study.feedback.note(
+        f"Some samples are of one person, by {why}, and are kept together. --group none turns this off."
+    )
+    name = f"{named.name} and {found[-1].name}" if named else found[-1].name
+    return _joined(name, [*found, *filter(None, [named])])
+
+
+def _joined(name: str, groupings: list[Covariate]) -> Covariate:
+    """Samples that share a group in any of them."""
+    pairs = np.vstack([pairs_within(one.values) for one in groupings])
+    return Covariate.from_labels(name, list(map(str, linked_groups(pairs, len(groupings[0].values)))))
 
 
 def _repeated_people(data: SampleData) -> Covariate | None:
@@ -87,15 +96,17 @@ def ignored_repeats(data: SampleData, cohort: Cohort, group: str | None, subject
         return None
     if people := _people_unless_stale(data):
         persons = people.of(cohort.rows).groups()
-    elif subjects is None:
-        persons = linked_groups(alike_pairs(data)[0], data.store.n_samples)[cohort.rows]
+    elif subjects is None or not subjects.known[cohort.rows].all():
+        pairs = alike_pairs(data)[0]
+        is_open = ~subjects.known[pairs].all(axis=1) if subjects else np.ones(len(pairs), bool)
+        persons = linked_groups(pairs[is_open], data.store.n_samples)[cohort.rows]
     else:
         return None
     allowed_for = subjects.of(cohort.rows).groups() if subjects else np.arange(len(persons))
     in_how_many = np.bincount(np.unique(np.column_stack([persons, allowed_for]), axis=0)[:, 0])
     split = np.flatnonzero(in_how_many > 1)
     samples = [data.store.samples[row] for person in split for row in cohort.rows[persons == person]]
-    despite = subjects.name if subjects else None
+    despite = subjects.name if subjects and people else None
     return Repeats(samples=samples, n_people=len(split), despite=despite) if samples else None
 
 

@@ -33,7 +33,7 @@ def flagged(table):
 
 @pytest.mark.parametrize(
     ("options", "basis"),
-    [({}, "59 rs probes"), ({"n_rs": 0, "n_snp_cpgs": 80}, "CpGs that lie on SNPs"), ({"n_rs": 0}, "how alike")],
+    [({}, "59 rs probes"), ({"n_rs": 0, "n_snp_cpgs": 80}, "CpGs that lie on SNPs"), ({"n_rs": 0}, "likeness")],
 )
 def test_people_are_found_without_a_column(solar, tmp_path, options, basis):
     cohort = make_people(tmp_path / "people", n_people=60, visits=2, **options)
@@ -44,8 +44,8 @@ def test_people_are_found_without_a_column(solar, tmp_path, options, basis):
     assert list(solar.table("qc/matches.csv")) == ["sample_a", "sample_b", "agreement", "evidence"]
     matches = open_study(solar.study).matches()
     assert matches["sample_a"].str[:3].equals(matches["sample_b"].str[:3])
-    assert len(people_in(table["person"]) & people_in(truth(cohort))) >= (54 if basis == "how alike" else 60)
-    assert ("Not checked: genotypes" in result.out) == (basis == "how alike")
+    assert len(people_in(table["person"]) & people_in(truth(cohort))) >= (54 if basis == "likeness" else 60)
+    assert ("Not checked: genotypes" in result.out) == (basis == "likeness")
 
 
 def test_a_swap_blames_its_two_samples_and_a_mixture_names_its_source(solar, people):
@@ -139,9 +139,10 @@ def test_rs_probes_are_kept_from_every_kind_of_matrix(solar, people, tmp_path, l
     assert not solar.betas().index.str.startswith("rs").any()
 
 
-def test_rs_probes_on_another_scale_stop_nothing(solar, people):
-    people.betas[-59:] = (people.betas[-59:] * 2).round()
-    assert "how alike" in checked(solar, people)[1].out
+@pytest.mark.parametrize("change", [lambda betas: (2 * betas).round(), lambda betas: 0 * betas + 0.5])
+def test_rs_rows_that_are_no_betas_are_not_taken_for_genotypes(solar, people, change):
+    people.betas[-59:] = change(people.betas[-59:])
+    assert "likeness" in checked(solar, people)[1].out
 
 
 def test_a_drop_equals_an_import_without_those_samples_and_can_be_undone(solar, people, no_drawing):
@@ -244,3 +245,47 @@ def test_genotypes_stay_in_one_file(solar, people, no_drawing):
     assert "rs99" not in solar.page()
     holders = {str(name) for name, content in solar.snapshot().items() if b"rs9900000058" in content}
     assert holders == {"evidence.h5"}
+
+
+@pytest.mark.parametrize("lacking", ["rs probes", "subjects"])
+def test_folds_hold_where_only_some_samples_have_genotypes_or_a_subject(solar, tmp_path, lacking):
+    people = make_people(tmp_path / "people", n_people=36, visits=2)
+    if lacking == "subjects":
+        people.samples["subject"] = truth(people).where(np.arange(72) < 20)
+    else:
+        people.betas.iloc[-59:, 30:] = np.nan
+    table, result = checked(solar, people)
+    assert ("genotypes of 42 samples" in result.out) == (lacking == "rs probes")
+    assert table["person"].nunique() < 45
+    solar("fit", "--outcome", "trait", "--method", "sparse")
+    assert solar.summary("trait-sparse")["held_out"]["r2"] < 0.1
+
+
+def test_the_list_of_drops_is_the_users_to_edit(solar, people):
+    def n_samples():
+        return len(open_study(solar.study).samples())
+
+    checked(solar, people, "--drop", "none")
+    path = solar.study / "dropped.csv"
+    path.write_text("sample_id,reason,ticket\nP00_0,consent withdrawn,17\n")
+    solar.edit("samples.csv", lambda table: table.assign(sex="F"))
+    solar.follow(solar.error("ewas", "--outcome", "score"))
+    solar("qc", "--drop", "P01_0")
+    assert path.read_text().splitlines()[1:] == ["P00_0,consent withdrawn,17", "P01_0,sex other than stated,"]
+    path.write_text("sample_id,reason\np00_0,\n")
+    assert "does not have: p00_0" in solar("status").err
+    path.write_text("sample_id,reason\n")
+    assert n_samples() == 60
+    path.write_text("sample_id,reason\nP00_0,low DNA, rerun\n")
+    assert "Put quotes" in solar.error("clocks")
+    assert "kept as" in solar("qc", "--drop", "none").err
+    assert n_samples() == 60
+
+
+def test_a_config_keeps_its_drops_in_force(solar, people, no_drawing):
+    solar("import", *people.arguments)
+    (config := people.folder / "run.toml").write_text('[qc]\ndrop = "P00_0"')
+    solar("run", config)
+    (solar.study / "dropped.csv").unlink()
+    solar("run", config)
+    assert len(solar.table("clocks.csv")) == 59

@@ -10,6 +10,7 @@ from solar_cli.science.engine.sample_map import COLLINEAR
 # A normal outcome has a kurtosis of 3. At 8, as with 10 cases in 100, real CpGs' outliers often give false hits.
 _LOPSIDED_KURTOSIS = 6
 _ENOUGH_TO_AVERAGE_OUT = 50
+_LONG_TAILED_KURTOSIS = 4  # as with 18 cases in 100
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Design:
         """In effect how many samples carry the outcome, if a skew or rare cases make that too few for a t test."""
         count = 1 / float(np.sum(self.direction**4))
         return round(count) if count < min(self.n_samples / _LOPSIDED_KURTOSIS, _ENOUGH_TO_AVERAGE_OUT) else None
+
+    @property
+    def has_long_tails(self) -> bool:
+        """Whether the outcome is skewed or rare."""
+        return bool(self.n_samples * np.sum(self.direction**4) > _LONG_TAILED_KURTOSIS)
 
     def with_direction(self) -> Floats:
         return np.column_stack([self.basis, self.direction])

@@ -7,16 +7,18 @@ import numpy as np
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback
+from solar_cli.science.association.confirmation import FEWEST_TO_CONFIRM, OnRanks, OnRanksBySubject
 from solar_cli.science.association.design import Design
 from solar_cli.science.association.estimates import Estimates
 from solar_cli.science.association.hidden_factors import HiddenFactors, Whitening, find_factors
 from solar_cli.science.association.least_squares import LeastSquares
 from solar_cli.science.association.mixed_model import MixedModel
 from solar_cli.science.association.moderation import moderated
-from solar_cli.science.association.significance import Tested, significance
+from solar_cli.science.association.significance import Tested, significance, two_sided
+from solar_cli.science.association.slopes import Slopes, SlopeSource
 from solar_cli.science.association.sources import MValues, Scaled
 from solar_cli.science.engine.blocks import Block, CpgSource, View
-from solar_cli.science.engine.compute import Compute, InLargeBlocks
+from solar_cli.science.engine.compute import Compute, InLargeBlocks, Summarise
 
 FACTORS_TAKE_THE_OUTCOME = 0.5
 _HIGHEST_WHITENED_ICC = 0.99
@@ -33,6 +35,10 @@ class Question:
     n_factors: int | None = None
     """``None`` lets the data decide."""
     on_m_values: bool = False
+    strata: Ints | None = None
+    """For an interaction with a column of two values: which one each sample has."""
+    slopes: Slopes | None = None
+    """With them, each subject's slope is tested, and the outcome and the covariates have a row for each subject."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +50,13 @@ class Answer:
     icc: Floats | None
     plain: Tested
     beyond_factors: Tested
+    """Confirmed, if the samples are enough."""
+    p_value_t: Floats
+    """Beyond the factors, before that."""
+    confirmed_plain: Tested | None
+    """Only if the factors take the outcome: an inflated test has too many candidates to confirm for nothing."""
+    n_fallen: int | None
+    """Hits of the leading test that were not confirmed. ``None`` with too few samples to try."""
     factors: HiddenFactors
     untested: dict[str, Ints]
     """Rows by reason."""
@@ -51,42 +64,88 @@ class Answer:
     @property
     def leading_test(self) -> Tested:
         """Factors that are mostly the outcome leave nothing of it to order the CpGs by."""
-        return self.plain if self.factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME else self.beyond_factors
+        return self.confirmed_plain or self.beyond_factors
+
+
+def as_tested(betas: CpgSource, question: Question) -> tuple[CpgSource, View]:
+    """The values that are regressed on the outcome."""
+    source: CpgSource = MValues(betas) if question.on_m_values else betas
+    samples = question.samples
+    if question.slopes:
+        source = SlopeSource(source, samples, question.slopes)
+        samples = np.arange(source.n_samples)
+    return source, View(question.cpgs, samples, np.ones(len(samples), bool))
+
+
+class _Model:
+    """The outcome beside one set of covariates."""
+
+    def __init__(self, question: Question, covariates: Floats) -> None:
+        self._question = question
+        self._design = Design.of(question.outcome / question.outcome.std(), covariates)  # float32 then suits any unit
+        groups = question.groups
+        self.estimator = LeastSquares(self._design) if groups is None else MixedModel(self._design, groups)
+
+    def second_test(self) -> Summarise | None:
+        if self._design.n_samples < FEWEST_TO_CONFIRM:
+            return None
+        if isinstance(self.estimator, MixedModel):
+            return OnRanksBySubject(self._design, self.estimator, self._question.strata)
+        return OnRanks(self._design, self._question.strata)
 
 
 def run_ewas(betas: CpgSource, question: Question, compute: Compute, feedback: Feedback) -> Answer:
-    source: CpgSource = MValues(betas) if question.on_m_values else betas
-    view = View(question.cpgs, question.samples, np.ones(len(question.samples), bool))
+    source, view = as_tested(betas, question)
 
-    def estimate(view: View, covariates: Floats, label: str) -> Estimates:
-        design = Design.of(question.outcome / question.outcome.std(), covariates)  # float32 then suits any unit
-        model = LeastSquares(design) if question.groups is None else MixedModel(design, question.groups)
+    def estimate(model: _Model, label: str) -> Estimates:
         with feedback.progress(label, len(view.cpgs)) as advance:
-            return Estimates.from_table(compute.scan(source, view, InLargeBlocks(model), advance))
+            return Estimates.from_table(compute.scan(source, view, InLargeBlocks(model.estimator), advance))
 
-    plain, untested = estimate(view, question.covariates, "Plain test"), _Untested()
+    def confirmed(test: Tested, second_test: Summarise | None, *, deflate: bool) -> Tested:
+        rows = test.candidates()
+        if second_test is None or len(rows) == 0:
+            return test
+        with feedback.progress("Confirming", len(rows)) as advance:
+            statistics, freedom = compute.scan(source, replace(view, cpgs=view.cpgs[rows]), second_test, advance).T
+        inflation = max(test.inflation, 1) if deflate else 1
+        return test.no_smaller_than(rows, two_sided(statistics / np.sqrt(inflation), freedom))
+
+    plain_model, untested = _Model(question, question.covariates), _Untested()
+    plain = estimate(plain_model, "Plain test")
     is_testable = untested.sift(view.cpgs, plain)
     plain, view = plain.of(is_testable), replace(view, cpgs=view.cpgs[is_testable])
 
     factors = _hidden_factors(source, view, plain, question, compute, feedback)
-    adjusted = plain
+    model, adjusted = plain_model, plain
     if factors.scores.size:
-        adjusted = estimate(view, np.hstack([question.covariates, factors.scores]), "Test beyond the factors")
+        model = _Model(question, np.hstack([question.covariates, factors.scores]))
+        adjusted = estimate(model, "Test beyond the factors")
         is_testable = untested.sift(view.cpgs, adjusted)
-        plain, adjusted, view = (
-            plain.of(is_testable),
-            adjusted.of(is_testable),
-            replace(view, cpgs=view.cpgs[is_testable]),
-        )
+        plain, adjusted = plain.of(is_testable), adjusted.of(is_testable)
+        view = replace(view, cpgs=view.cpgs[is_testable])
 
-    plain_test = _tested(plain, question, deflate=False)
+    plain_test, deflate, second_test = (
+        _tested(plain, question, deflate=False),
+        question.n_factors != 0,
+        model.second_test(),
+    )
+    t_test = _tested(adjusted, question, deflate=True) if deflate else plain_test
+    beyond_factors, confirmed_plain = confirmed(t_test, second_test, deflate=deflate), None
+    n_fallen = t_test.n_hits - beyond_factors.n_hits
+    if factors.outcome_r2 > FACTORS_TAKE_THE_OUTCOME:
+        confirmed_plain = confirmed(plain_test, plain_model.second_test(), deflate=False)
+        n_fallen = plain_test.n_hits - confirmed_plain.n_hits
+    of_betas = View(view.cpgs, question.samples, np.ones(len(question.samples), bool))
     return Answer(
         rows=view.cpgs,
-        mean_beta=compute.scan(betas, view, _means) if question.on_m_values else plain.mean,
+        mean_beta=plain.mean if source is betas else compute.scan(betas, of_betas, _means),
         n_samples=plain.n_samples.astype(np.int32),
         icc=None if question.groups is None else plain.icc,
         plain=plain_test,
-        beyond_factors=plain_test if question.n_factors == 0 else _tested(adjusted, question, deflate=True),
+        beyond_factors=beyond_factors,
+        p_value_t=t_test.p_value,
+        confirmed_plain=confirmed_plain,
+        n_fallen=n_fallen if second_test else None,
         factors=factors,
         untested=untested.rows,
     )

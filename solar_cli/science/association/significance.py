@@ -1,6 +1,6 @@
 """From effects and their standard errors to p-values, false discovery rates and inflation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -10,6 +10,7 @@ from solar_cli.arrays import Floats, Ints
 from solar_cli.parallel import ordered_map, usable_cores
 
 FDR_LEVEL = 0.05
+_CANDIDATE_UNDER = 0.005
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,20 @@ class Tested:
     fdr: Floats
     inflation: float
     """λ: the median χ² over what chance gives, before any deflation."""
+    freedom: Floats
 
     @property
     def n_hits(self) -> int:
         return int((self.fdr < FDR_LEVEL).sum())
+
+    def candidates(self) -> Ints:
+        """Every hit, and all whose p-value lies in the tail where a t test goes wrong."""
+        return np.flatnonzero((self.p_value < _CANDIDATE_UNDER) | (self.fdr < FDR_LEVEL))
+
+    def no_smaller_than(self, rows: Ints, p_values: Floats) -> "Tested":
+        larger = self.p_value.copy()
+        larger[rows] = np.maximum(larger[rows], p_values)
+        return replace(self, p_value=larger, fdr=false_discovery_rates(larger))
 
     def in_order(self, rows: Ints) -> Ints:
         """By p-value, and where that underflows by the statistic."""
@@ -62,4 +73,4 @@ def significance(effect: Floats, se: Floats, freedom: Floats, *, deflate: bool) 
     if deflate and inflation > 1:
         se = se * sqrt(inflation)
         p_values = two_sided(effect / se, freedom)
-    return Tested(effect, se, p_values, false_discovery_rates(p_values), inflation)
+    return Tested(effect, se, p_values, false_discovery_rates(p_values), inflation, freedom.astype(np.float32))

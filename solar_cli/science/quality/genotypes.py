@@ -21,6 +21,7 @@ _MOST_MARKERS = 500
 _ROUNDS = 6
 _CALLED_WITHIN = 0.35
 _POOLED_START, _POOLED_WEIGHT = (0.1, 0.5, 0.9), 0.5  # in samples: it only holds a cluster that is empty
+_LEAST_SHARE_OF_A_GENOTYPE = 0.03  # of all calls. Probes that show less are constant, or on another scale
 
 # What a CpG must show to pass for a genotype. The limits were chosen on real placenta and cord blood.
 _LEAST_RANGE = 0.5
@@ -48,6 +49,11 @@ class Genotypes:
     def calls(self) -> Floats:
         """0, 1 or 2; NaN where the dosage lies between two."""
         return np.where(np.abs(np.clip(self.dosages, 0, 2) - self.nearest) <= _CALLED_WITHIN, self.nearest, np.nan)
+
+    @property
+    def is_typed(self) -> Bools:
+        """For each sample, whether it has enough values to be matched by."""
+        return np.asarray(np.isfinite(self.dosages).sum(axis=0) >= FEWEST_MARKERS)
 
     @property
     def frequencies(self) -> Floats:
@@ -82,11 +88,13 @@ def _dosages(betas: Floats, centres: Floats) -> Floats:
 
 def from_snp_probes(betas: Floats) -> Genotypes | None:
     """``betas`` has rs probes in rows. A probe that lacks a genotype borrows that centre from the others."""
-    betas = betas[np.isnan(betas).mean(axis=1) < 0.5].astype(float) if betas.size else betas
+    betas = betas[~np.isnan(betas).all(axis=1)].astype(float) if betas.size else betas
     if len(betas) < FEWEST_MARKERS:
         return None
     pooled = _three_means(betas.reshape(1, -1), np.array(_POOLED_START)[:, None])
-    return Genotypes(_dosages(betas, _three_means(betas, np.repeat(pooled, len(betas), axis=1), _POOLED_WEIGHT)))
+    found = Genotypes(_dosages(betas, _three_means(betas, np.repeat(pooled, len(betas), axis=1), _POOLED_WEIGHT)))
+    shares = [np.sum(found.calls == genotype) / np.isfinite(betas).sum() for genotype in range(3)]
+    return found if min(shares) >= _LEAST_SHARE_OF_A_GENOTYPE and np.diff(pooled[:, 0]).min() >= _LEAST_GAP else None
 
 
 def from_cpgs(source: CpgSource, view: View, compute: Compute, advance: Advance = no_progress) -> Genotypes | None:

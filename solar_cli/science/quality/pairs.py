@@ -1,7 +1,7 @@
 """Which samples are of one person: comparing every pair, a few rows at a time, and by their genotypes."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from math import log10
 
 import numpy as np
@@ -58,7 +58,25 @@ def comparisons(compare: Comparer, n: int) -> Iterator[tuple[Comparison, Bools]]
     return ((compare(rows), rows[:, None] < np.arange(n)) for rows in in_parts(n))
 
 
+def pairs_within(labels: Floats) -> Ints:
+    """Enough pairs to link the samples of each label. NaN links none."""
+    order = np.argsort(labels, kind="stable")
+    neighbours = np.column_stack([order[:-1], order[1:]])
+    return np.asarray(neighbours[np.equal(*labels[neighbours.T])])
+
+
 def linked_groups(pairs: Ints, n: int) -> Ints:
     """Each sample's group, numbered in the order of their first samples."""
     links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), (n, n))
     return np.asarray(connected_components(links, directed=False)[1])
+
+
+def either(first: Comparer, second: Comparer, has_first: Bools) -> Comparer:
+    """The second serves for pairs with a sample that the first knows nothing of."""
+
+    def compare(rows: Ints) -> Comparison:
+        is_first = has_first[rows, None] & has_first
+        both = (astuple(one(rows))[1:] for one in (first, second))
+        return Comparison(rows, *(np.where(is_first, *parts) for parts in zip(*both, strict=True)))
+
+    return compare

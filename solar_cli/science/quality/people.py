@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
-from solar_cli.science.quality.pairs import Comparer, comparisons, linked_groups
+from solar_cli.science.quality.pairs import Comparer, comparisons, linked_groups, pairs_within
 
 AGREEMENT_EDGES = np.linspace(-1, 1, 101)
 
@@ -52,7 +52,4 @@ def suspects(matches: Matches, subjects: Floats) -> Bools:
 
 def people_of(same_pairs: Ints, trusted_subjects: Floats) -> Ints:
     """Each sample's person. The sheet joins what the arrays leave open, unless its entry is NaN."""
-    order = np.argsort(trusted_subjects, kind="stable")
-    neighbours = np.column_stack([order[:-1], order[1:]])
-    are_joined = np.equal(*trusted_subjects[neighbours.T])
-    return linked_groups(np.vstack([same_pairs, neighbours[are_joined]]), len(order))
+    return linked_groups(np.vstack([same_pairs, pairs_within(trusted_subjects)]), len(trusted_subjects))

@@ -27,7 +27,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage
 from solar_cli.study.staleness import open_store, require
 from solar_cli.study.states import State
-from solar_cli.study.subjects import unnamed_subjects
+from solar_cli.study.subjects import subjects_for_folds
 from solar_cli.study.where import choose_samples
 
 __all__ = ["FITS", "FactorFitResult", "FitResult", "SavedModel", "SparseFitResult", "read_model"]
@@ -130,13 +130,20 @@ def prepare_refit(
     return Refit(problem, cohort.groups(), name, None if name else data.subject_column())
 
 
+def upgrade_refit(record: Record) -> None:
+    """Up to format 3, the groups of a refit were those of --group or none at all."""
+    group = record.findings.setdefault("group", record.settings.get("group"))
+    if not (group or record.findings.get("ungrouped")):
+        record.inputs[layout.WHO_IS_WHO] = None
+
+
 def _regrouped(fit: SavedFit, data: SampleData, group: str | None) -> Cohort:
     cohort = fit.cohort()
     if group:
         return cohort.grouped_by(data.subjects(group))
     if not has_factors(fit.record) and (cohort.subjects or fit.settings.group):
         return cohort  # a sparse fit keeps its own subjects, or its inner folds would be another fit's
-    return cohort.grouped_by(None if data.subject_column() else unnamed_subjects(data))
+    return cohort.grouped_by(None if data.subject_column() else subjects_for_folds(data, None))
 
 
 def states(study: Study) -> list[State]:

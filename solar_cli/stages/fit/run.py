@@ -30,7 +30,7 @@ from solar_cli.study.sample_data import SampleData
 from solar_cli.study.shelves import result_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
-from solar_cli.study.subjects import ignored_subjects, unnamed_subjects
+from solar_cli.study.subjects import ignored_subjects, subjects_for_folds
 
 
 def add_jobs(plan: Plan) -> None:
@@ -110,7 +110,7 @@ def _fit(
 
 
 def _with_detected(data: SampleData, cohort: Cohort) -> Cohort:
-    subjects = data.detected_subjects() or unnamed_subjects(data)
+    subjects = subjects_for_folds(data, data.detected_subjects())
     return replace(cohort, subjects=subjects and subjects.of(cohort.rows))
 
 

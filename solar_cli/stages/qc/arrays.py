@@ -16,6 +16,7 @@ LOW_SHIFT_WARNS, HIGH_SHIFT_WARNS, SHIFT_FAILS = 0.04, 0.06, 0.10
 MOST_UNDETECTED = 0.05
 DIM_UNDER = 0.5  # of the study's median signal
 _USUAL_DETECTION_P = 0.01
+_OFTEN_MISSING = 0.2  # of the samples
 _MID_RANGE = (0.25, 0.75)
 _SEXES = {"F": "female", "M": "male"}
 
@@ -25,7 +26,7 @@ def check_arrays(checklist: Checklist, data: SampleData, betas: Floats) -> None:
     if not data.study.has(layout.EVIDENCE):
         checklist.unchecked.append(
             "rs probes, controls and signals, which an earlier release of solar did not keep. To get them, import the "
-            "files again (your edits are kept), or fetch the series into a new folder."
+            "files again, which keeps your edits and makes results stale; or fetch the series into a new folder."
         )
     _check_controls(checklist, data)
     _check_detection(checklist, data, betas)
@@ -51,14 +52,15 @@ def _check_controls(checklist: Checklist, data: SampleData) -> None:
 
 def _check_detection(checklist: Checklist, data: SampleData, betas: Floats) -> None:
     is_missing = np.isnan(betas)
-    usually_there = is_missing[is_missing.mean(axis=1) <= 0.5]
+    # CpGs that many samples lack, as those of a smaller array do, say nothing of any one of them.
+    usually_there = is_missing[is_missing.sum(axis=1) <= max(_OFTEN_MISSING * betas.shape[1], 1)]
     missing = checklist.measure("missing_share", usually_there.sum(axis=0) / max(len(usually_there), 1))
     measures, record = data.evidence.measures, data.study.record("import")
     undetected = measures.get("undetected_share", np.full(len(missing), np.nan))
     is_usual = record and record.settings.get("detection_p", _USUAL_DETECTION_P) >= _USUAL_DETECTION_P
     if is_usual and measures.get("masked_values", np.zeros(1)).any():
         # A matrix's p-values were counted over X and Y too, and its missing values may have other causes.
-        masked = np.minimum(measures["masked_values"] / data.store.n_cpgs, missing)
+        masked = np.minimum(measures["masked_values"] / data.store.n_cpgs, is_missing.mean(axis=0) if len(betas) else 0)
         undetected = np.where(np.isnan(undetected), masked, undetected)
     checklist.measure("undetected_share", undetected)
     for row in np.flatnonzero(np.fmax(undetected, missing) > MOST_UNDETECTED):

@@ -1,14 +1,17 @@
-"""dropped.csv: the samples that later stages leave out. The store keeps them, so they can come back."""
+"""What --drop takes out of later stages. The store keeps the samples, so they can come back."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
 
 from solar_cli.errors import UsageError, suggestion
-from solar_cli.formats.csv_text import write_rows
 from solar_cli.stages.qc.checklist import Checklist, Topic
 from solar_cli.stages.qc.settings import FAILED, NOBODY, WARNED
 from solar_cli.study import layout
+from solar_cli.study.drops import REASON, read_drops, write_drops
 from solar_cli.study.stage import Stage
 
+_WORDS = (FAILED, WARNED, NOBODY)
 _HAS_FAILED, _BY_CHOICE = "failed array", "by choice"
 _REASONS: dict[Topic, str] = {
     "identity": "identity in doubt",
@@ -19,35 +22,51 @@ _REASONS: dict[Topic, str] = {
 """The first that applies is given."""
 
 
-def check_names(items: Sequence[str], samples: Sequence[str]) -> None:
-    for item in items:
-        if item not in samples and item.casefold() not in (FAILED, WARNED, NOBODY):
+@dataclass(frozen=True)
+class Request:
+    samples: list[str]
+    words: set[str]
+
+
+def read_request(items: Sequence[str], samples: Sequence[str]) -> Request:
+    """A list is split at commas, which a name may also hold. A word of ours goes before a sample of that name."""
+    request, rest, known = Request([], set()), list(items), set(samples)
+    while rest:
+        count = next((count for count in range(len(rest), 1, -1) if ",".join(rest[:count]) in known), 1)
+        item, rest = ",".join(rest[:count]), rest[count:]
+        if item in _WORDS or (item not in known and item.casefold() in _WORDS):
+            request.words.add(item.casefold())
+        elif item in known:
+            request.samples.append(item)
+        else:
             raise UsageError(
                 f"--drop: the study has no sample '{item}'.{suggestion(item, samples)} "
                 f"Give names from the sample_id column of {layout.SAMPLES}, or {FAILED}, {WARNED} or {NOBODY}."
             )
+    return request
 
 
-def update_drops(stage: Stage, items: Sequence[str], checklist: Checklist) -> dict[str, str]:
+def update_drops(stage: Stage, request: Request, checklist: Checklist) -> dict[str, str]:
     """All that are dropped from now on, each with its reason."""
-    earlier = stage.study.dropped()
-    named = [item for item in items if item in checklist.samples]
-    words = {item.casefold() for item in items if item not in named}
-    dropped = {} if NOBODY in words else dict(earlier)
-    failed = [sample for sample, fails in zip(checklist.samples, checklist.has_failed(), strict=True) if fails]
-    if FAILED in words:  # one that failed before the data were imported anew may pass now
-        dropped = {sample: reason for sample, reason in dropped.items() if reason != _HAS_FAILED}
+    study, named = stage.study, list(request.samples)
+    earlier = None if NOBODY in request.words else read_drops(study.path(layout.DROPPED))
+    drops = dict(earlier or {})
+    failed = list(compress(checklist.samples, checklist.has_failed()))
+    if FAILED in request.words:  # one that failed before the data were imported anew may pass now
+        drops = {one: cells for one, cells in drops.items() if one in failed or cells.get(REASON) != _HAS_FAILED}
         named += failed
     reasons = {sample: reason for topic, reason in reversed(_REASONS.items()) for sample in checklist.warned_of(topic)}
-    named += list(reasons) if WARNED in words else []
+    named += list(reasons) if WARNED in request.words else []
     reasons |= dict.fromkeys(failed, _HAS_FAILED)
     for sample in named:
-        dropped.setdefault(sample, reasons.get(sample, _BY_CHOICE))
-
-    if set(checklist.samples) <= set(dropped) and items:
+        drops.setdefault(sample, {REASON: reasons.get(sample, _BY_CHOICE)})
+    if named and set(checklist.samples) <= set(drops):
         raise UsageError("That would drop every sample. Run `solar qc` without --drop, and look at the reasons.")
-    if not dropped:
+
+    if earlier is None and study.has(layout.DROPPED):
+        study.feedback.note(f"The earlier list of drops is kept as {study.path(stage.back_up(layout.DROPPED))}.")
+    if not drops and drops != earlier:
         stage.remove(layout.DROPPED)
-    elif dropped != earlier:
-        write_rows(stage.for_the_user(layout.DROPPED), ("sample_id", "reason"), dropped.items())
-    return {sample: dropped[sample] for sample in checklist.samples if sample in dropped}
+    elif drops != earlier:
+        write_drops(stage.for_the_user(layout.DROPPED), drops)
+    return {sample: drops[sample].get(REASON, "") for sample in checklist.samples if sample in drops}

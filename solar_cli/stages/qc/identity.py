@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solar_cli.arrays import Floats, Ints
-from solar_cli.errors import UsageError
+from solar_cli.errors import UsageError, counted, listing
 from solar_cli.science.engine.blocks import View
 from solar_cli.science.engine.compute import Compute
 from solar_cli.science.quality import genotypes as genotyping
 from solar_cli.science.quality import mixtures
 from solar_cli.science.quality.genotypes import Genotypes
 from solar_cli.science.quality.likeness import FEWEST_FOR_LIKENESS, by_likeness
-from solar_cli.science.quality.pairs import by_genotypes
+from solar_cli.science.quality.pairs import by_genotypes, either
 from solar_cli.science.quality.people import Matches, find_matches, people_of, suspects
 from solar_cli.science.samples.columns import names_relatives
 from solar_cli.science.samples.covariates import Covariate
@@ -25,6 +25,7 @@ from solar_cli.study.sample_data import PERSON, SampleData
 class Identities:
     basis: Basis | None
     n_markers: int
+    without_genotypes: Ints
     subjects: Covariate | None
     matches: Matches | None
     people: Ints
@@ -38,9 +39,15 @@ def check_identities(checklist: Checklist, data: SampleData, betas: Floats, grou
     subjects = _subjects(checklist, data, group)
     named = subjects.values.copy() if subjects else np.full(n, np.nan)
     genotypes, basis = _genotypes(data, usable)
-    compare = by_genotypes(genotypes) if genotypes else by_likeness(betas[:, usable])
+    untyped = usable[~genotypes.is_typed] if genotypes else usable[:0]
+    compare = by_likeness(betas[:, usable]) if genotypes is None or len(untyped) else None
     if genotypes is None:
         checklist.unchecked.append(_without_genotypes(has_likeness=compare is not None))
+    else:
+        compare = either(by_genotypes(genotypes), compare, genotypes.is_typed) if compare else by_genotypes(genotypes)
+    if len(untyped):
+        names = listing(checklist.samples[row] for row in untyped)
+        checklist.unchecked.append(f"the genotypes of {counted(len(untyped), 'sample')} with no such values: {names}.")
 
     matches, same_pairs = None, np.empty((0, 2), int)
     if compare:
@@ -48,11 +55,20 @@ def check_identities(checklist: Checklist, data: SampleData, betas: Floats, grou
         matches = replace(matches, pairs=usable[matches.pairs])
         same_pairs = matches.pairs[matches.is_same]
     if matches and subjects:
-        named[_blame(checklist, data.sheet[subjects.name], subjects, matches, is_sure=genotypes is not None)] = np.nan
+        named[
+            _blame(
+                checklist,
+                data.sheet[subjects.name],
+                subjects,
+                matches,
+                is_sure=genotypes is not None and not len(untyped),
+            )
+        ] = np.nan
     people = people_of(same_pairs, named)
     return Identities(
         basis=basis if compare else None,
         n_markers=len(genotypes.dosages) if genotypes else 0,
+        without_genotypes=untyped,
         subjects=subjects,
         matches=matches,
         people=people,
@@ -76,12 +92,16 @@ def _subjects(checklist: Checklist, data: SampleData, group: str | None) -> Cova
 
 
 def _genotypes(data: SampleData, usable: Ints) -> tuple[Genotypes | None, Basis]:
-    if found := genotyping.from_snp_probes(data.evidence.snp_betas[:, usable]):
-        return found, "rs probes"
+    """From the rs probes, unless some samples lack them and the CpGs serve all."""
+    of_probes = genotyping.from_snp_probes(data.evidence.snp_betas[:, usable])
+    if of_probes and of_probes.is_typed.all():
+        return of_probes, "rs probes"
     view = View(data.autosomal_spread(data.store.n_cpgs), usable, np.ones(len(usable), bool))
     with data.study.feedback.progress("Looking for genotypes", len(view.cpgs)) as advance:
         found = genotyping.from_cpgs(data.store, view, Compute(), advance)
-    return found, "CpGs" if found else "likeness"
+    if found:
+        return found, "CpGs"
+    return of_probes, "rs probes" if of_probes else "likeness"
 
 
 def _without_genotypes(*, has_likeness: bool) -> str:
@@ -122,9 +142,9 @@ def _check_mixtures(checklist: Checklist, genotypes: Genotypes, usable: Ints, pe
         )
         return sources
     found = mixtures.find_mixtures(genotypes, people[usable], Compute())
-    shares[usable] = found.share
+    shares[usable] = np.where(genotypes.is_typed, found.share, np.nan)
     checklist.measure("mixed_share", shares)
-    for place in np.flatnonzero(found.share > 0):
+    for place in np.flatnonzero(shares[usable] > 0):
         row, whose = usable[place], "someone else"
         if found.source[place] >= 0:
             sources[row] = checklist.samples[usable[found.source[place]]]

@@ -49,6 +49,8 @@ class QcResult(Result):
     n_by_sex: dict[str, int]
     basis: Basis | None
     n_markers: int
+    without_genotypes: list[str]
+    """Where the others have them."""
     subject_column: str | None
     people: list[list[str]]
     """The samples of each person who has several. Later stages read this."""
@@ -65,7 +67,7 @@ class QcResult(Result):
     @property
     def basis_in_words(self) -> str:
         if self.basis == "likeness":
-            return "how alike the samples are"
+            return "the likeness of their betas"
         where = "rs probes" if self.basis == "rs probes" else "CpGs that lie on SNPs"
         return f"the genotypes at {self.n_markers} {where}"
 
@@ -85,7 +87,8 @@ class QcResult(Result):
         if not self.people:
             return f"{by}, no two samples were found to be of one person."
         n_people = self.n_samples - sum(len(samples) - 1 for samples in self.people)
-        found = f"{by}, the samples are of {n_people:,} people, {len(self.people):,} of them sampled more than once."
+        people = "one person" if n_people == 1 else f"{n_people:,} people"
+        found = f"{by}, the samples are of {people}, {len(self.people):,} of them sampled more than once."
         return found if self.subject_column else f"{found} Analyses allow for that, unless a column names the subjects."
 
     def facts(self) -> Iterator[Line]:

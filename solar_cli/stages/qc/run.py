@@ -1,6 +1,7 @@
 """The checks in their order: failure, sex, identity, mixture."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,10 +10,10 @@ from solar_cli.arrays import Floats
 from solar_cli.stages.plan import Job, Plan
 from solar_cli.stages.qc.arrays import check_arrays, check_sex
 from solar_cli.stages.qc.checklist import FAIL, PASS, Checklist
-from solar_cli.stages.qc.dropping import check_names, update_drops
+from solar_cli.stages.qc.dropping import read_request, update_drops
 from solar_cli.stages.qc.identity import Identities, check_identities
 from solar_cli.stages.qc.result import Flagged, QcResult
-from solar_cli.stages.qc.settings import QcSettings
+from solar_cli.stages.qc.settings import NOBODY, QcSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.likeness import spread_of_betas
@@ -26,19 +27,26 @@ _ISOLATED_FROM = 2  # times the usual distance to a sample's neighbours
 
 def add_jobs(plan: Plan) -> None:
     for settings in plan.config.tables("qc", QcSettings):
-        plan.jobs.append(Job("qc", "qc", settings, partial(qc, plan.study, settings)))
+        job = Job("qc", "qc", settings, partial(qc, plan.study, settings))
+        plan.jobs.append(replace(job, is_due=partial(_has_other_drops, plan.study)))
+
+
+def _has_other_drops(study: Study) -> bool:
+    record = study.record("qc")
+    return record is not None and not set(record.findings["dropped"]) <= set(study.dropped())
 
 
 def qc(study: Study, settings: QcSettings) -> QcResult:
-    with begin_stage(study, "qc", settings.command("qc"), settings, is_routine=True) as stage:
+    # A drop is done once. As advice for checking again, it could undo a later edit or hit another cohort's names.
+    with begin_stage(study, "qc", settings.command("qc", skip=("drop",)), settings, is_routine=True) as stage:
         require(study, layout.STORE, "solar import")
         data = SampleData(study, Store(study.path(layout.STORE)))  # the dropped samples too
-        check_names(settings.drop, data.store.samples)
+        request = read_request(settings.drop, data.store.samples)
         checklist, betas = Checklist(data.store.samples), spread_of_betas(data)
         check_arrays(checklist, data, betas)
         sexes = check_sex(checklist, data)
         identities = check_identities(checklist, data, betas, settings.group)
-        dropped = update_drops(stage, settings.drop, checklist)
+        dropped = update_drops(stage, request, checklist)
         stage.uses(layout.STORE, layout.ANNOTATION, *data.used)
         _write_samples(stage, checklist, sexes, identities)
         _write_matches(stage, checklist.samples, identities)
@@ -71,11 +79,12 @@ def _result(
         n_by_sex={sex: sexes.count(sex) for sex in ("F", "M", "")},
         basis=identities.basis,
         n_markers=identities.n_markers,
+        without_genotypes=samples[identities.without_genotypes].tolist(),
         subject_column=identities.subjects.name if identities.subjects else None,
         people=[samples[people == person].tolist() for person in np.flatnonzero(np.bincount(people) > 1)],
         agreement_counts=identities.matches.histograms.tolist() if identities.matches else [],
         dropped=dropped,
-        has_changed_drops=set(dropped) != set(data.study.dropped()) & set(samples),
+        has_changed_drops=NOBODY in settings.drop or set(dropped) != set(data.study.dropped()) & set(samples),
         has_earlier_results=any(layout.WHO_IS_DROPPED in record.inputs for record in data.study.all_records()),
         group=settings.group,
     )

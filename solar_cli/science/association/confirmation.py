@@ -1,0 +1,117 @@
+"""A second test of each candidate, whose p-value counts if it is the larger.
+
+Real CpGs have outliers and genotype clusters. When a few samples also carry the outcome, one odd value among them makes
+a t statistic that no normal tail allows for. On the ranks of the residuals, no value can count for that much.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from solar_cli.arrays import Bools, Floats, Ints
+from solar_cli.science.association.design import Design
+from solar_cli.science.association.estimates import Estimates, squared_lengths
+from solar_cli.science.association.mixed_model import MixedModel
+from solar_cli.science.engine.blocks import Block
+
+FEWEST_TO_CONFIRM = 30  # samples. With fewer, ranks cannot reach a small p-value
+_ROUNDS_OF_FILLING = 6
+_LEAST_SPARE = 1e-6  # of 1 − leverage; a sample with a covariate of its own has none
+
+
+def _is_known(block: Block) -> Bools:
+    is_known = np.ones(block.values.shape, bool)
+    is_known.reshape(-1)[block.missing] = False
+    return is_known
+
+
+def _residuals(values: Floats, is_known: Bools, basis: Floats) -> Floats:
+    """Rows, beyond an orthonormal basis. A gap is filled with its own fitted value, and so comes to have no say."""
+    rest = values - (values @ basis) @ basis.T
+    rows = np.flatnonzero(~is_known.all(axis=1))
+    with_gaps, known = rest[rows], is_known[rows]
+    for _ in range(_ROUNDS_OF_FILLING):
+        with_gaps *= known
+        with_gaps -= (with_gaps @ basis) @ basis.T
+    rest[rows] = with_gaps * known
+    return np.asarray(rest)
+
+
+def normal_scores(values: Floats, is_known: Bools) -> Floats:
+    """Each row's ranks as normal quantiles (Blom 1958). Ties share their mean rank, and a gap gets zero."""
+    values, n = np.where(is_known, values, np.inf), values.shape[1]
+    order = np.argsort(values, axis=1)
+    ordered = np.take_along_axis(values, order, axis=1)
+    counts, places = is_known.sum(axis=1), np.arange(n)
+    distinct_counts, kinds = np.unique(counts, return_inverse=True)
+    # By twice the rank from zero, which stays whole for ties.
+    quantiles = (np.arange(2 * n) / 2 + 5 / 8) / (distinct_counts[:, None] + 1 / 4)
+    table = np.where(quantiles < 1, ndtri(np.minimum(quantiles, 1)), 0).astype(values.dtype)
+    scores = table[:, ::2][kinds]
+
+    is_tied = (ordered[:, 1:] == ordered[:, :-1]) & (places[1:] < counts[:, None])
+    if (rows := np.flatnonzero(is_tied.any(axis=1))).size:
+        starts, ends = (np.pad(~is_tied[rows], ((0, 0), side), constant_values=True) for side in ((1, 0), (0, 1)))
+        first = np.maximum.accumulate(np.where(starts, places, 0), axis=1)
+        last = np.minimum.accumulate(np.where(ends, places, n)[:, ::-1], axis=1)[:, ::-1]
+        scores[rows] = table[kinds[rows, None], first + last]
+    np.put_along_axis(values, order, scores, axis=1)
+    return np.asarray(values * is_known)
+
+
+def _ranked_residuals(block: Block, design: Design, strata: Ints | None) -> tuple[Floats, Bools]:
+    """Each stratum is ranked by itself, which takes away any difference in their variances."""
+    is_known = _is_known(block)
+    rest = _residuals(block.values, is_known, design.basis.astype(block.values.dtype))
+    if strata is None:
+        return normal_scores(rest, is_known), is_known
+    for is_in in (strata == stratum for stratum in np.unique(strata)):
+        rest[:, is_in] = normal_scores(rest[:, is_in], is_known[:, is_in])
+    return rest, is_known
+
+
+def _as_table(statistics: Floats, freedom: Floats) -> Floats:
+    return np.column_stack([np.nan_to_num(statistics), np.maximum(freedom, 1)])
+
+
+@dataclass(frozen=True)
+class OnRanks:
+    """For independent samples. It gives each CpG's statistic and degrees of freedom."""
+
+    design: Design
+    strata: Ints | None = None
+
+    def __call__(self, block: Block) -> Floats:
+        design, (scores, is_known) = self.design, _ranked_residuals(block, self.design, self.strata)
+        basis = design.basis.astype(scores.dtype)
+        directions = np.tile(design.direction.astype(scores.dtype), (len(scores), 1))
+        rows = np.flatnonzero(~is_known.all(axis=1))
+        own = _residuals(directions[rows], is_known[rows], basis)
+        directions[rows] = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), _LEAST_SPARE)
+
+        rest = _residuals(scores, is_known, basis)
+        slopes = np.einsum("ij,ij->i", rest, directions)
+        errors = rest - slopes[:, None] * directions
+        freedom = np.maximum(design.freedom - (~is_known).sum(axis=1), 1)
+        pooled = squared_lengths(errors) / freedom
+        # The sandwich gives every sample a variance of its own. It is noisy, so it counts only beyond its own SD.
+        spare = np.maximum(1 - squared_lengths(design.with_direction()), _LEAST_SPARE)
+        sandwich = np.square(errors * directions) @ (1 / spare).astype(scores.dtype)
+        its_sd = np.sqrt(2 * max(float(np.sum(design.direction**4)) - 1 / design.n_samples, 0))
+        variances = np.where(sandwich > pooled * (1 + its_sd), sandwich, pooled)
+        return _as_table(slopes / np.sqrt(np.where(variances > 0, variances, np.nan)), freedom)
+
+
+@dataclass(frozen=True)
+class OnRanksBySubject:
+    """The same for repeated subjects: their mixed model again, on the ranks."""
+
+    design: Design
+    model: MixedModel
+    strata: Ints | None = None
+
+    def __call__(self, block: Block) -> Floats:
+        scores = _ranked_residuals(block, self.design, self.strata)[0]
+        found = Estimates.from_table(self.model(replace(block, values=scores)))
+        return _as_table(found.effect / np.sqrt(found.variance * found.leverage), found.freedom)
