@@ -53,6 +53,7 @@ class Cohort:
                 "age_years": months / 12,
                 "sex": np.where(is_female, "F", "M"),
                 "child": place // 3,
+                "smoke": np.where(place // 3 % 5 < 2, "yes", "no"),
                 "score": factors[2] + random.standard_normal(n),
             }
         )

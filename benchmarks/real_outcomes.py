@@ -23,8 +23,9 @@ from benchmarks.real import real_cohort
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.feedback import Feedback
 from solar_cli.science.association.design import Design
-from solar_cli.science.association.ewas import Answer, Question, run_ewas
+from solar_cli.science.association.ewas import Answer, run_ewas
 from solar_cli.science.association.exposure import effect_on, effect_within_subjects
+from solar_cli.science.association.questions import Question
 from solar_cli.science.association.significance import FDR_LEVEL, false_discovery_rates
 from solar_cli.science.association.slopes import Slopes
 from solar_cli.science.engine.blocks import ArraySource

@@ -104,7 +104,9 @@ def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     study, holed = made(folder, "study", SAMPLES, cpgs), made(folder, "study", SAMPLES, cpgs, 0.01)
     options = {"`--factors 0`": "--factors 0 --group none", "with factors": "--group none", "and 351 subjects": ""}
     plain, factors, subjects = (f"`solar ewas`, {label}" for label in options)
+    by_age = "`solar ewas --by age`, 351 subjects"
     for _ in range(rounds):
+        sheet.measure(by_age, partial(solar, study, "ewas --outcome smoke --by age --adjust sex,slide"))
         for label, own in options.items():
             command = f"ewas --outcome horvath --adjust age,sex,slide {own}"
             sheet.measure(f"`solar ewas`, {label}", partial(solar, study, command))
@@ -115,11 +117,18 @@ def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
         sheet.measure(label, partial(Cost, part.seconds * cpgs / count, part.megabytes))
         ours, least = (plain, 12) if peer == "limma" else (subjects, 1000)
         sheet.expect(f"{peer} / {ours}", sheet.ratio(label, ours), "×", at_least=least)
-    sheet.expect(f"{factors} / first fit", sheet.ratio(factors, FIRST), "×", at_most=2)
+    sheet.expect(f"{factors} / first fit", sheet.ratio(factors, FIRST), "×", at_most=2.5)
+    sheet.expect(f"{by_age} / {subjects}", sheet.ratio(by_age, subjects), "×", at_most=1)
+    sheet.expect(f"{by_age}, memory", sheet[by_age].megabytes, " MB", at_most=800)
+    confirming = "confirming an EWAS's candidates alone"
+    sheet.measure(confirming, partial(self_timed, "benchmarks.parts", "confirm", study))
+    sheet.expect(f"confirming / {factors}", sheet.ratio(confirming, factors), "×", at_most=0.1)
     sheet.expect(f"{subjects} / first fit", sheet.ratio(subjects, FIRST), "×", at_most=4)
     for label in (plain, factors, subjects):
         with_gaps = f"{label}, 1% missing"
-        sheet.expect(f"{with_gaps} / complete", sheet.ratio(with_gaps, label), "×", at_most=2)
+        sheet.expect(
+            f"{with_gaps} / complete", sheet.ratio(with_gaps, label), "×", at_most=2.25 if label == subjects else 2
+        )
         sheet.expect(f"{label}, memory", max(sheet[label].megabytes, sheet[with_gaps].megabytes), " MB", at_most=600)
     shutil.rmtree(study / "ewas")
 

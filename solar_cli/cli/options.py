@@ -60,6 +60,10 @@ Exclude = Annotated[
     list[str] | None,
     Option(metavar="A,B", help="Leave out sex (X and Y), clock (its CpGs), masked (unreliable probes), or a file's."),
 ]
+By = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="Test whether the effect changes with age, or with a number or two levels."),
+]
 Name = Annotated[str | None, Option("--name", metavar="NAME", help="The result's name. Default: the outcome.")]
 
 

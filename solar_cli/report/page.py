@@ -33,6 +33,7 @@ _REFERENCES = {
     "McEwen et al. 2019": "PNAS, doi:10.1073/pnas.1820843116",
     "Peters et al. 2024": "BMC Genomics 25:251",
     "Phipson et al. 2016": "Bioinformatics 32:286",
+    "Pustejovsky and Tipton 2018": "Journal of Business and Economic Statistics 36:672",
     "Reinius et al. 2012": "PLoS ONE 7:e41361",
     "Salas et al. 2018": "Genome Biology 19:64",
     "Salas et al. 2022": "doi:10.1038/s41467-021-27864-7",

@@ -1,7 +1,7 @@
 """solar predict: a saved fit, applied to another study."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +32,7 @@ from solar_cli.study.states import State
 PREDICTIONS = Shelf("predictions", "predict", "prediction", "solar predict OTHER", has_folders=False)
 
 _NEARLY_WHOLE = 0.95
+_FEW_OUTSIDE = 0.05  # with more beyond the limits, it is the study that differs, and limits would hide its order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,8 @@ class PredictionResult(Result):
     correlation: float | None
     """With the study's own outcome, where it has one and is independent of the training samples."""
     replaced_models: list[str]
+    outside_limits: list[str] = field(default_factory=list)
+    is_shifted: bool = False
 
     def facts(self) -> Iterator[Line]:
         yield f"Coverage: {describe_coverage(self.cpgs)}."
@@ -92,6 +95,16 @@ class PredictionResult(Result):
             yield (
                 f"No prediction for {counted(len(self.thin_samples), 'sample')} with under "
                 f"{percent(self.least_coverage)} of the CpGs: {listing(self.thin_samples)}."
+            )
+        if self.is_shifted:
+            yield (
+                f"{len(self.outside_limits):,} predictions lie beyond any outcome that the model has seen. These "
+                "samples, or their normalisation, differ from its own, so trust only the order."
+            )
+        elif self.outside_limits:
+            yield (
+                f"The prediction for {listing(self.outside_limits)} lay beyond any outcome that the model has seen, "
+                "and was held at the limit; factor_1 is not. Check those arrays with `solar qc`."
             )
         if warning := shrinkage_warning(self.shrinkage):
             yield warning
@@ -185,7 +198,10 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
             "To predict anyway, lower --min-coverage."
         )
     scores[is_thin] = np.nan
-    predicted = scores @ model.effects + model.about.outcome_mean
+    centred, (lowest, highest) = scores @ model.effects, model.about.limits or (-np.inf, np.inf)
+    outside = np.flatnonzero((centred < lowest) | (centred > highest))
+    is_shifted = len(outside) > max(_FEW_OUTSIDE * store.n_samples, 1)
+    predicted = (centred if is_shifted else centred.clip(lowest, highest)) + model.about.outcome_mean
 
     file = f"{stage.record.key}.csv"
     header = ("sample_id", "predicted", "coverage", *(f"factor_{k}" for k in range(1, scores.shape[1] + 1)))
@@ -213,6 +229,8 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
         unknown_covariates={name: count for name, count in unknown.items() if count},
         n_training_samples=n_training_samples,
         correlation=correlation,
+        outside_limits=[store.samples[row] for row in outside],
+        is_shifted=is_shifted,
         replaced_models=[source for source in earlier_models if source not in stage.record.sources],
     )
 

@@ -12,7 +12,7 @@ from typer import Option
 
 from solar_cli.arrays import Floats, Ints
 from solar_cli.cli.options import FitOption, GroupOption, SeedOption, StudyOption, run_stage, settings_from
-from solar_cli.phrases import rounded, ungrouped_warning
+from solar_cli.phrases import rounded, shrinkage_warning, ungrouped_warning
 from solar_cli.report import style
 from solar_cli.report.parts import Chart, Page, Section, table_of
 from solar_cli.science.checks.validation import (
@@ -24,7 +24,10 @@ from solar_cli.science.checks.validation import (
     predictor_title,
 )
 from solar_cli.science.engine.compute import Compute
+from solar_cli.science.engine.sample_map import SampleMap
+from solar_cli.science.methods.objective import effect_shrinkage
 from solar_cli.science.methods.parameters import Parameters
+from solar_cli.science.methods.registry import DEFAULT_METHOD
 from solar_cli.science.methods.selection import SHORT_SCORE
 from solar_cli.science.samples.folds import k_folds, one_split, with_permutations
 from solar_cli.settings import Settings
@@ -119,6 +122,10 @@ class ValidationResult(Result):
     is_adjusted: bool = False
     rank_asked_for: int = 0
     group: str | None = None
+    shrinkage: float = 1.0
+    """Of the paper's fit, by its prior."""
+    worst_sample: tuple[str, float] | None = None
+    """One whose error alone decides the R², and the R² without it."""
 
     @property
     def figures(self) -> list[str]:
@@ -147,6 +154,8 @@ class ValidationResult(Result):
             for method, accuracy in self.methods.items()
         ]
         yield Table(("method", *self.figures), rows)
+        if self.method != DEFAULT_METHOD and shrinkage_warning(self.shrinkage):
+            yield f"The paper's prior shrinks {DEFAULT_METHOD}'s predictions to {self.shrinkage:.0%}, and so its R²."
 
     def warnings(self) -> Iterator[str]:
         if self.ungrouped:
@@ -156,6 +165,11 @@ class ValidationResult(Result):
             yield (
                 f"The training parts allow rank {self.rank} at most, so that is used in place of {self.rank_asked_for}."
             )
+        if self.method == DEFAULT_METHOD and (warning := shrinkage_warning(self.shrinkage)):
+            yield warning
+        if self.worst_sample:
+            sample, r2 = self.worst_sample
+            yield f"Without sample {sample}, the fit's R² would be {r2:.2f}. Check its outcome and its array."
         own = self.methods[self.method]
         if (own.r2 or 0) <= 0:
             meaning = "it shows no link to the outcome"
@@ -226,6 +240,7 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
         )
         for name in found.predicted
     }
+    worst = found.worst_sample(own.method)
     result = ValidationResult(
         simulated=fit.result.simulated,
         rank=rank,
@@ -240,6 +255,8 @@ def _validate(stage: Stage, fit: SavedFit, settings: ValidateSettings) -> Valida
         is_adjusted=bool(fit.result.adjusted_for),
         rank_asked_for=rank_asked_for,
         group=refit.group,
+        shrinkage=effect_shrinkage(float(SampleMap(problem.covariates).apply(problem.outcome).var())),
+        worst_sample=worst and (fit.model.samples[found.rows[worst[0]]], worst[1]),
     )
     _write(stage, fit, result, found)
     return result

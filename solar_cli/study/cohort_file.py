@@ -48,6 +48,7 @@ def read_cohort(path: Path) -> Cohort:
             outcome=_outcome(stored["outcome"]),
             covariates=list(map(_covariate, stored["covariates"])),
             subjects=stored["subjects"] and _covariate(stored["subjects"]),
+            by=stored.get("by") and _covariate(stored["by"]),
         )
     except (json.JSONDecodeError, UnicodeDecodeError, AttributeError, KeyError, TypeError):
         raise SolarError(f"{path} is damaged. Run the stage that wrote it again.") from None

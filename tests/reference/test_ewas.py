@@ -8,6 +8,7 @@ from scipy import stats
 
 from benchmarks.ewas import MOST_WITH_A_HIT, share_with_a_hit
 from benchmarks.real import real_cohort
+from benchmarks.real_outcomes import OUTCOMES, null_rates, random_outcomes
 from solar_cli.masks import array_of
 from solar_cli.science.clocks.catalogue import CLOCKS
 
@@ -72,3 +73,10 @@ def test_the_age_warning_fires_on_gustos_clock_values_and_groups_clear_it(solar,
 def test_an_array_is_told_from_all_its_probes_or_from_a_few(reference, file, array):
     cpgs = pd.read_csv(reference / f"annotation/{file}.csv.gz", usecols=[0]).iloc[:, 0]
     assert array_of(cpgs.to_numpy("S")) == array_of(cpgs.sample(500, random_state=0).to_numpy("S")) == array
+
+
+@pytest.mark.parametrize("kind", ["log-normal", "5 % cases"])
+def test_skewed_outcomes_rarely_give_a_confirmed_hit(reference, kind):
+    betas = real_cohort(reference, "GSE42861")[0].to_numpy()
+    t_test, confirmed = null_rates(random_outcomes(betas, OUTCOMES[kind]), runs=40)
+    assert confirmed <= 0.08 < 0.25 < t_test

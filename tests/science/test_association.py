@@ -160,3 +160,19 @@ def test_a_factor_of_a_few_cpgs_is_no_way_to_false_hits():
     values = random.normal(size=(80, 1500))
     values[:, :60] += np.outer(random.normal(size=80), random.choice([-15, 15], 60))
     assert max(share_with_a_hit(values, None, is_binary=False, count=60)) <= 0.12
+
+
+def test_gaps_do_not_bias_the_intraclass_correlation():
+    random, groups = np.random.default_rng(0), np.arange(160) // 2
+    outcome, values = (
+        random.normal(size=160),
+        1.5 * random.normal(size=(80, 12))[groups] + random.normal(size=(160, 12)),
+    )
+    values[random.random(values.shape) < 0.35] = np.nan
+    found = estimates(MixedModel(Design.of(outcome, np.empty((160, 0))), groups), values)
+    design = np.column_stack([np.ones(160), outcome])
+    expected = [
+        reml(own[known], design[known], groups[known])[2]
+        for own, known in zip(values.T, ~np.isnan(values.T), strict=True)
+    ]
+    assert np.median(np.abs(found.icc - expected)) < 0.03

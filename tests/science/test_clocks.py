@@ -194,3 +194,23 @@ def test_reliability_of_shrout_and_fleiss_example():
     ratings = np.array([[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]], float)
     found = reliability(ratings.ravel(), np.repeat(range(6), 4))
     assert (found.icc, found.ci_low, found.ci_high) == pytest.approx((0.17, 0, 0.72), abs=0.005)
+
+
+def test_a_gap_takes_its_cpgs_mean_in_the_study_and_not_the_bundled_value():
+    whole = every_clocks_betas(4)
+    cpg = max(CLOCKS["hannum"].terms(), key=lambda name: abs(CLOCKS["hannum"].terms()[name][0]))
+    whole.loc[cpg] = 0.9, 0.8, 0.9, 1.0
+    holed = whole.copy()
+    holed.loc[cpg, "S0"] = np.nan
+    assert_allclose(*(score_clocks(betas, ["hannum"])["hannum"] for betas in (holed, whole)), atol=1e-4)
+
+
+def test_the_icc_of_unequal_groups():
+    values, subjects = (
+        np.array([1.0, 3] * 4 + [6, 8, 10, 12, 3, 5, 7, 9, 0, 2]),
+        np.repeat(np.arange(6), [8, 2, 2, 2, 2, 2]),
+    )
+    within, size = 1.5, (18 - 84 / 18) / 5
+    means = np.array([2, 7, 11, 4, 8, 1])
+    between = np.array([8, 2, 2, 2, 2, 2]) @ (means - values.mean()) ** 2 / 5
+    assert reliability(values, subjects).icc == pytest.approx((between - within) / (between + (size - 1) * within))

@@ -1,5 +1,7 @@
 """The sparse fit, on simulated data: against the elastic net, the truth, and its own definitions."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,10 +22,11 @@ from solar_cli.science.engine.gram import compute_gram
 from solar_cli.science.engine.problem import Problem
 from solar_cli.science.methods.parameters import Parameters
 from solar_cli.science.methods.ridge import ridge_coefficients
-from solar_cli.science.methods.sparse import scores
+from solar_cli.science.methods.sparse import fitting, scores
 from solar_cli.science.methods.sparse.mixing import mixing_shares
 from solar_cli.science.methods.sparse.shrinking import shrink
 from solar_cli.science.samples.folds import k_folds
+from tests.support.cohorts import low_rank
 
 
 @pytest.fixture(scope="module")
@@ -140,3 +143,21 @@ def test_with_many_subjects_the_true_shares_are_found(parts):
     predictions = random.normal(size=(2000, 4))
     observed = predictions @ shares + random.normal(0, 0.3, 2000)
     assert_allclose(mixing_shares(predictions, observed, 2000), shares, atol=0.03)
+
+
+def test_a_fold_has_no_say_in_its_own_mixing_shares(monkeypatch):
+    learnt_from, mixing_shares = [], fitting.mixing_shares
+
+    def noting(predictions, observed, n_subjects):
+        learnt_from.append(len(observed))
+        return mixing_shares(predictions, observed, n_subjects)
+
+    monkeypatch.setattr(fitting, "mixing_shares", noting)
+    SolarRegressor(method="sparse").fit(*low_rank(0, n=50))
+    assert learnt_from == [40] * 5 + [50]
+
+
+def test_inflated_noise_makes_no_cpg_likely():
+    statistics = 1.8 * np.random.default_rng(0).normal(size=5000)
+    probabilities = scores._shrunk_effects(statistics, np.ones(5000, bool), SimpleNamespace(freedom=500))[1]
+    assert probabilities.max() < 0.5

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from solar_cli import open_study
 from solar_cli.study.layout import FORMAT_VERSION
 
 
@@ -17,9 +18,13 @@ def stored(solar):
     return solar
 
 
-def test_a_stored_ewas_is_shown_and_its_hits_are_tested(stored, no_drawing):
-    assert stored.table("ewas/horvath/cpgs.csv")["cpg"][0] in stored.page()
+def test_a_stored_ewas_still_opens_and_gives_its_hits_again(stored, no_drawing):
+    top = stored.table("ewas/horvath/cpgs.csv")["cpg"][0]
+    assert top in stored.page()
+    with pytest.warns(UserWarning, match="stale"):
+        assert top in open_study(stored.study).ewas("horvath").index
     before = stored.table("ewas/sex/enrichment.csv")
+    stored.follow(stored.error("enrich", "--ewas", "sex"))
     stored("enrich", "--ewas", "sex", "--plain", "--ontology", "cc")
     pd.testing.assert_frame_equal(stored.table("ewas/sex/enrichment.csv")[before.columns], before)
 

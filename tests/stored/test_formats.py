@@ -1,11 +1,13 @@
 """Studies stored by earlier releases open whole. The archives hold simulated data."""
 
+import re
 import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from solar_cli.study.folder import Study
 from solar_cli.study.layout import FORMAT_VERSION
 
 
@@ -16,9 +18,12 @@ def stored(request, solar):
     return solar
 
 
-def test_every_result_is_still_current(stored):
-    records = list(stored.study.rglob("provenance/*.json"))
-    assert stored("status").out.count("  done  ") == len(records) > 10
+def test_every_result_is_current_unless_its_stage_has_been_corrected(stored):
+    records, rows = list(stored.study.rglob("provenance/*.json")), stored("status").out.splitlines()
+    corrected = [row for row in rows if "  stale  " in row and "solar has since corrected" in row]
+    assert sum("  done  " in row for row in rows) + len(corrected) == len(records) > 10
+    assert all(re.search("on ranks|repeated subjects", row) for row in corrected)
+    assert bool(corrected) == (Study(stored.study).format_version() in (2, 3))
 
 
 @pytest.mark.parametrize(

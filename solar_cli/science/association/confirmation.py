@@ -93,14 +93,22 @@ class OnRanks:
         rest = _residuals(scores, is_known, basis)
         slopes = np.einsum("ij,ij->i", rest, directions)
         errors = rest - slopes[:, None] * directions
-        freedom = np.maximum(design.freedom - (~is_known).sum(axis=1), 1)
-        pooled = squared_lengths(errors) / freedom
-        # The sandwich gives every sample a variance of its own. It is noisy, so it counts only beyond its own SD.
         spare = np.maximum(1 - squared_lengths(design.with_direction()), _LEAST_SPARE)
+        pooled, freedom = self._by_stratum(errors, directions, np.where(is_known, spare, 0))
+        # The sandwich gives every sample a variance of its own. It is noisy, so it counts only beyond its own SD.
         sandwich = np.square(errors * directions) @ (1 / spare).astype(scores.dtype)
         its_sd = np.sqrt(2 * max(float(np.sum(design.direction**4)) - 1 / design.n_samples, 0))
         variances = np.where(sandwich > pooled * (1 + its_sd), sandwich, pooled)
         return _as_table(slopes / np.sqrt(np.where(variances > 0, variances, np.nan)), freedom)
+
+    def _by_stratum(self, errors: Floats, directions: Floats, spare: Floats) -> tuple[Floats, Floats]:
+        """The slopes' variances and their freedom, as in Welch's test. With one stratum they are the t test's."""
+        strata = np.zeros(errors.shape[1]) if self.strata is None else self.strata
+        members = (strata[:, None] == np.unique(strata)).astype(errors.dtype)
+        freedoms = np.maximum(spare @ members, _LEAST_SPARE)
+        parts = (errors**2 @ members) / freedoms * (directions**2 @ members)
+        variances = parts.sum(axis=1)
+        return variances, variances**2 / np.maximum((parts**2 / freedoms).sum(axis=1), np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)

@@ -14,31 +14,15 @@ from solar_cli.science.association.hidden_factors import HiddenFactors, Whitenin
 from solar_cli.science.association.least_squares import LeastSquares
 from solar_cli.science.association.mixed_model import MixedModel
 from solar_cli.science.association.moderation import moderated
+from solar_cli.science.association.questions import Question
 from solar_cli.science.association.significance import Tested, significance, two_sided
-from solar_cli.science.association.slopes import Slopes, SlopeSource
+from solar_cli.science.association.slopes import SlopeSource
 from solar_cli.science.association.sources import MValues, Scaled
 from solar_cli.science.engine.blocks import Block, CpgSource, View
 from solar_cli.science.engine.compute import Compute, InLargeBlocks, Summarise
 
 FACTORS_TAKE_THE_OUTCOME = 0.5
 _HIGHEST_WHITENED_ICC = 0.99
-
-
-@dataclass(frozen=True, kw_only=True)
-class Question:
-    samples: Ints
-    """Among the source's. The outcome, the covariates and the groups have these alone."""
-    cpgs: Ints
-    outcome: Floats
-    covariates: Floats
-    groups: Ints | None = None
-    n_factors: int | None = None
-    """``None`` lets the data decide."""
-    on_m_values: bool = False
-    strata: Ints | None = None
-    """For an interaction with a column of two values: which one each sample has."""
-    slopes: Slopes | None = None
-    """With them, each subject's slope is tested, and the outcome and the covariates have a row for each subject."""
 
 
 @dataclass(frozen=True, kw_only=True)

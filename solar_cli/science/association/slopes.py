@@ -62,7 +62,7 @@ class Slopes:
             self.of(column[None])[0] if varies_within(column, self._groups).any() else self.of_lasting(column)
             for column in columns.T
         )
-        return np.column_stack([self.roots, *terms])
+        return np.column_stack([self.roots, *terms]) / self.roots.mean()
 
 
 class SlopeSource:

@@ -17,7 +17,7 @@ from solar_cli.science.methods.baselines import BASELINES
 from solar_cli.science.methods.interface import Predictor, SelectingMethod, find_factor_method, find_method
 from solar_cli.science.methods.parameters import Parameters
 from solar_cli.science.methods.registry import METHODS
-from solar_cli.science.methods.selection import SHORT_SCORE, Selection, TooFewCases
+from solar_cli.science.methods.selection import SHORT_SCORE, Selection, TooFewCases, prediction_limits
 from solar_cli.science.samples.covariates import Covariate, design_matrix
 from solar_cli.science.samples.folds import k_folds
 
@@ -25,6 +25,7 @@ Learner = Callable[[Floats], Floats]
 """From an outcome, of which it sees the training part, to every sample's scores."""
 
 _QUICK_FOLDS = 5
+_FEWEST_TO_BLAME_ONE, _DECISIVE = 30, 0.2  # in R²
 _FEWEST_TO_CORRELATE = 3
 _FEWEST_TO_CENTRE = 5  # in a smaller fold, centring takes away too much of what there is to correlate
 
@@ -84,6 +85,18 @@ class HeldOut:
             return pooled
         within = accuracy(self._less_fold_means(observed), self._less_fold_means(predicted))
         return replace(pooled, correlation=within.correlation)
+
+    def worst_sample(self, method: str) -> tuple[int, float] | None:
+        """The place of a sample whose error alone decides the R², and the R² without it."""
+        observed, predicted = self.observed[0], self.predicted[method][0]
+        worst = int(np.abs(observed - predicted).argmax())
+        whole, without = (
+            accuracy(observed, predicted).r2,
+            accuracy(*(np.delete(one, worst) for one in (observed, predicted))).r2,
+        )
+        if len(observed) < _FEWEST_TO_BLAME_ONE or whole is None or without is None or without - whole < _DECISIVE:
+            return None
+        return worst, without
 
     def p_value(self, method: str) -> float:
         """The share of outcomes, the real one included, that are predicted at least as well as the real one."""
@@ -167,7 +180,10 @@ def _in_folds(
             scores = learn(outcome) if has_variation(outcome, samples) else np.zeros((len(outcome), len(names)))
             mean = outcome[samples.rows].mean()
             observed[index, test] = samples.held_out(outcome, test) + mean
-            predicted[index, test] = samples.held_out(scores, test) + mean
+            own = samples.held_out(scores, test)
+            if SHORT_SCORE in names:  # a short score is a plain sum wherever it is sent, and so has no limits
+                own[:, 0] = own[:, 0].clip(*prediction_limits(samples.apply(outcome)))
+            predicted[index, test] = own + mean
             advance(1)
     rows = np.flatnonzero(folds)
     by_method: dict[str, Floats] = {name: predicted[:, rows, column] for column, name in enumerate(names)}

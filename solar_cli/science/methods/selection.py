@@ -11,6 +11,15 @@ SHORT_SCORE = "short_score"
 """Its name among the methods of a validation."""
 
 
+_MARGIN = 0.1  # of the outcome's range
+
+
+def prediction_limits(centred_outcome: Floats) -> tuple[float, float]:
+    """About the mean. One odd value at a heavy CpG could otherwise carry a prediction far beyond any outcome seen."""
+    margin = _MARGIN * np.ptp(centred_outcome)
+    return float(centred_outcome.min() - margin), float(centred_outcome.max() + margin)
+
+
 class TooFewCases(SolarError):
     """All but one subject have the same outcome."""
 

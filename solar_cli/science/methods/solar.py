@@ -21,6 +21,14 @@ from solar_cli.science.methods.rank_rules import choose_rank
 from solar_cli.science.methods.solution import Solution, canonical_factors
 
 
+def _for_new_samples(lengths: Floats, strengths: Floats, *, standardize: bool) -> Floats:
+    """The paper scores new samples as X V / d, with d shrunk by its prior.
+
+    For betas that shrinks by under 1 %. For standardised CpGs it is about fivefold, and so would the scores grow.
+    """
+    return lengths if standardize else strengths
+
+
 class Solar(FactorMethod):
     title = "SOLAR"
 
@@ -39,7 +47,7 @@ class Solar(FactorMethod):
             variances=variances,
             strengths=strengths,
             effects=objective.effect_shrinkage * projections,
-            score_weights=scores / (lengths * strengths),
+            score_weights=scores / (lengths * _for_new_samples(lengths, strengths, standardize=parameters.standardize)),
             value=objective.at(lengths, projections),
             choice=choice,
             annealing=annealing,
@@ -49,7 +57,9 @@ class Solar(FactorMethod):
         self, problem: Problem, samples: SampleMap, solution: Solution, compute: Compute, advance: Advance
     ) -> CpgWeights:
         scan = recall_or_scan(problem, samples.back(solution.loading_weights), compute, advance)
-        projection = scan.products / solution.strengths.astype(scan.products.dtype)
+        lengths, standardize = np.sqrt(solution.variances), problem.gram.view.standardize
+        divisors = _for_new_samples(lengths, solution.strengths, standardize=standardize)
+        projection = scan.products / divisors.astype(scan.products.dtype)
         projection *= scan.inverse_scales[:, None]
         return CpgWeights(problem.gram.cpgs, scan.means, scan.products, projection, None)
 

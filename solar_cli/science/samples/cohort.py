@@ -34,12 +34,21 @@ class Cohort:
     covariates: list[Covariate]
     subjects: Covariate | None = None
     """The groups that the analysis kept together, if it used any."""
+    by: Covariate | None = None
+    """For an interaction: the numbers with which the outcome's effect may change. The covariates span them."""
 
     def design(self) -> Floats:
         return design_matrix(self.covariates, len(self.rows))
 
     def groups(self) -> Ints:
         return np.arange(len(self.rows)) if self.subjects is None else self.subjects.groups()
+
+    def of(self, places: Ints) -> "Cohort":
+        """Some of its samples."""
+        subjects, by = (one and one.of(places) for one in (self.subjects, self.by))
+        return replace(
+            cohort_of(places, self.outcome, self.covariates), rows=self.rows[places], subjects=subjects, by=by
+        )
 
     def grouped_by(self, subjects: Covariate | None) -> "Cohort":
         """``subjects`` has all samples."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from solar_cli.cli.options import Adjust, Reference, StudyOption, SubjectOption, Where, run_stage, settings_from
+from solar_cli.cli.options import Adjust, By, Reference, StudyOption, SubjectOption, Where, run_stage, settings_from
 from solar_cli.stages.associate.settings import AssociateSettings
 
 
@@ -17,7 +17,8 @@ def associate_command(
     where: Where = None,
     reference: Reference = None,
     group: SubjectOption = None,
-    by_age: Annotated[bool, Option("--by-age", help="Also test whether the effect changes with age.")] = False,
+    by: By = None,
+    by_age: Annotated[bool, Option("--by-age", help="The same as --by age.")] = False,
     name: Annotated[
         str | None, Option("--name", metavar="NAME", help="The result's name. Default: the exposure.")
     ] = None,

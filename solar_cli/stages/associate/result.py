@@ -8,10 +8,13 @@ from solar_cli.errors import counted, listing
 from solar_cli.fields import squashed
 from solar_cli.phrases import ARBITRARY_REFERENCE, training_warning, ungrouped_warning
 from solar_cli.science.association.significance import FDR_LEVEL
+from solar_cli.science.checks.audit import Link
 from solar_cli.science.clocks.catalogue import title_of
 from solar_cli.speech import Line, Result, Table
 from solar_cli.stages import EXPOSURE
 from solar_cli.stages.clocks.result import AGE_MODEL
+from solar_cli.stages.shared.modifiers import Modifier
+from solar_cli.stages.shared.selection import confounding_warning
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
@@ -31,6 +34,14 @@ class Estimate:
     df: float
     p_value: float
     fdr: float = 1.0
+    p_value_t: float | None = None
+    is_cluster_robust: bool = False
+    is_ranked: bool = False
+    """Whether it was also tested on ranks, as a skewed or rare exposure is."""
+
+    @property
+    def fell_on_ranks(self) -> bool:
+        return self.is_ranked and self.p_value >= FDR_LEVEL
 
     @property
     def passes(self) -> bool:
@@ -54,12 +65,8 @@ class Association:
     """Of the clock beyond age, in these samples."""
     overall: Estimate
     by_age: Estimate | None = None
-    """How much the effect grows with a year of age, or with a week of gestation."""
+    """How much the effect grows with a year of age, or a week of gestation, or a step of another modifier."""
     is_gestational: bool = False
-
-    @property
-    def unit_by_age(self) -> str:
-        return f"{self.unit}, each {'week' if self.is_gestational else 'year'}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +103,19 @@ class AssociationResult(Result):
     """By score, how many of the tested samples it has learned from."""
     subjects_are_from_qc: bool = False
     repeats: Repeats | None = None
+    modifier: Modifier = Modifier(name="age")  # noqa: RUF009
+    """Of the rows' ``by_age``, if they have one."""
+    adjust: tuple[str, ...] = ()
+    confounders: list[Link] = field(default_factory=list)
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        return [one for row in self.rows for one in (row.overall, row.by_age) if one]
+
+    def unit_of_change(self, row: Association) -> str:
+        if self.modifier.is_age:
+            return f"{row.unit}, each {'week' if row.is_gestational else 'year'}"
+        return f"{row.unit} {self.modifier.step}"
 
     @property
     def has_levels(self) -> bool:
@@ -151,8 +171,8 @@ class AssociationResult(Result):
     def verdict_by_age(self) -> str:
         changing = [self.label(row) for row in self.rows if row.by_age and row.by_age.passes]
         if changing:
-            return f"The effect changes with age, at FDR {FDR_LEVEL}, for {listing(changing)}."
-        return f"No effect changes with age at FDR {FDR_LEVEL}."
+            return f"The effect changes with {self.modifier.name}, at FDR {FDR_LEVEL}, for {listing(changing)}."
+        return f"No effect changes with {self.modifier.name} at FDR {FDR_LEVEL}."
 
     def facts(self) -> Iterator[Line]:
         if self.choice:
@@ -168,10 +188,12 @@ class AssociationResult(Result):
         if self.of_one_age:
             yield f"All samples have one age, so {listing(map(title_of, self.of_one_age))} need no term for it."
         yield self.question()
+        if any(one.is_cluster_robust for one in self.estimates):
+            yield "Where the tested term changes within a subject, the errors are cluster-robust."
         yield self._table([(row, row.overall) for row in self.rows], "effect")
         yield self.verdict()
         if self.is_by_age:
-            yield "How much the effect grows with age:"
+            yield f"How much the effect grows with {self.modifier.name}:"
             yield self._table([(row, row.by_age) for row in self.rows if row.by_age], "change")
             yield self.verdict_by_age()
 
@@ -181,7 +203,7 @@ class AssociationResult(Result):
             "level": [row.term for row, _ in pairs],
             title: [f"{one.effect:+.3g}" for _, one in pairs],
             "95% CI": [one.interval for _, one in pairs],
-            "unit": [row.unit if one is row.overall else row.unit_by_age for row, one in pairs],
+            "unit": [row.unit if one is row.overall else self.unit_of_change(row) for row, one in pairs],
             "samples": [f"{row.n_samples:,}" for row, _ in pairs],
             "in SDs": [f"{one.effect / row.sd:+.2g}" for row, one in pairs],
             "p": [f"{one.p_value:.2g}" for _, one in pairs],
@@ -195,6 +217,15 @@ class AssociationResult(Result):
 
     def warnings(self) -> Iterator[str]:
         yield from (training_warning(title_of(name), count) for name, count in self.trained_on.items())
+        if self.confounders:
+            yield confounding_warning(self.exposure, self.confounders, self.adjust, role="exposure")
+        if fallen := [
+            self.label(row) for row in self.rows if any(one and one.fell_on_ranks for one in (row.overall, row.by_age))
+        ]:
+            yield (
+                f"For {listing(fallen)} an effect passes the t test but not on ranks, so a few odd values carry it. "
+                "Its p-value is that of the ranks, and its interval is too narrow."
+            )
         for reason in dict.fromkeys(self.untested.values()):
             clocks = (title_of(name) for name, own in self.untested.items() if own == reason)
             yield f"Not tested: {listing(clocks, 8)}. {reason}"
@@ -253,6 +284,14 @@ def _dropped_the_mothers_age(record: Record) -> bool:
     )
 
 
+def _may_have_been_too_sure(record: Record) -> bool:
+    return bool(record.findings.get("subjects") or record.findings.get("lopsided_towards"))
+
+
 PAST = {
-    "associate": Past(Correction("--adjust age for gestational clocks", _dropped_the_mothers_age), upgrade=_upgrade)
+    "associate": Past(
+        Correction("--adjust age for gestational clocks", _dropped_the_mothers_age),
+        Correction("the errors for repeated subjects, and for skewed or rare exposures", _may_have_been_too_sure),
+        upgrade=_upgrade,
+    )
 }

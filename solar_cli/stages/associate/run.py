@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,8 +14,10 @@ from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.formats.clock_files import ALL, is_clock_file, own_clock_name
 from solar_cli.phrases import ADD_AGES, ADD_GESTATION, describe_covariates
 from solar_cli.science.association.design import Design
-from solar_cli.science.association.exposure import Effect, effect_on
+from solar_cli.science.association.exposure import Effect, effect_on, effect_within_subjects
 from solar_cli.science.association.feasibility import redundant_covariates
+from solar_cli.science.association.slopes import followed_subjects, varies_within
+from solar_cli.science.checks.audit import Link, audit_factors
 from solar_cli.science.clocks.age_models import age_covariate, share_following_age
 from solar_cli.science.engine.problem import has_variation
 from solar_cli.science.engine.sample_map import SampleMap
@@ -35,10 +37,11 @@ from solar_cli.stages.clocks.result import (
     uses_age_model,
 )
 from solar_cli.stages.plan import Plan
+from solar_cli.stages.shared.modifiers import Modifier, find_modifier
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.sample_data import PERSON, SampleData
-from solar_cli.study.shelves import result_name
+from solar_cli.study.sample_data import AGES, PERSON, SampleData
+from solar_cli.study.shelves import folder_name, result_name
 from solar_cli.study.stage import begin_stage
 from solar_cli.study.staleness import open_store, require
 from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test, with_subjects
@@ -77,7 +80,9 @@ def add_jobs(plan: Plan) -> None:
 
 
 def _name(settings: AssociateSettings) -> str:
-    return result_name(settings.name, re.sub(":(numeric|categorical)$", "", settings.exposure))
+    has_own_name = settings.by and settings.by.casefold() != "age" and not settings.name
+    by = f"-by-{folder_name(settings.by or '')}" if has_own_name else ""
+    return result_name(settings.name, re.sub(":(numeric|categorical)$", "", settings.exposure)) + by
 
 
 def associate(study: Study, settings: AssociateSettings) -> AssociationResult:
@@ -86,7 +91,7 @@ def associate(study: Study, settings: AssociateSettings) -> AssociationResult:
         data = SampleData(study, open_store(study))
         result = _associate(data, name, settings)
         stage.uses(*layout.ANALYSED, *data.used)
-        rows = list(map(_as_columns, result.rows))
+        rows = [_as_columns(row, result.modifier.name) for row in result.rows]
         stage.write_table(ASSOCIATIONS.table(name), rows[0], (row.values() for row in rows))
         return stage.commit(result)
 
@@ -97,6 +102,9 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     exposure = find_exposure(data, settings.exposure, settings.reference)
     ASSOCIATIONS.refuse_anothers_name(study, name, settings, "exposure", exposure.name)
     asked_for = data.covariates(settings.adjust, "--adjust")
+    modifier, by = _modifier(data, settings, exposure)
+    asked_for += [by] if by and by.name not in [one.name for one in asked_for] else []
+    by_age = bool(modifier and modifier.is_age)
     covariates = [one for one in asked_for if not one.is_plain_age]
     # Beside a gestational clock, age is the mother's, and a covariate like any other.
     with_age = [one for one in asked_for if not (one.is_plain_age and one.distinct() < 2)]
@@ -111,12 +119,12 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     untested = {}
     for clock_id, values in chosen.items():
         try:
-            clock = _with_baseline(data, saved, clock_id, values, needs_age=settings.by_age)
+            clock = _with_baseline(data, saved, clock_id, values, needs_age=by_age)
             if exposure.is_age and not clock.is_gestational:
                 raise SolarError(_AGE_IS_NO_EXPOSURE)
             own = with_age if clock.is_gestational else covariates
             clock = _on_complete_samples(clock, [*exposure.terms, *own])
-            tests += list(_tests(clock, exposure, own, subjects, by_age=settings.by_age))
+            tests += list(_tests(clock, exposure, own, subjects, _ages_of(clock) if by_age else by))
         except SolarError as error:
             untested[clock_id] = str(error)
     if not tests:
@@ -155,7 +163,39 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         clocks_own_covariates=tuple(one for one in clock_settings(study).adjust if one not in allowed_for),
         choice=choice,
         trained_on=_trained_on(data, saved, tests),
+        modifier=modifier or Modifier(name="age"),
+        adjust=settings.adjust,
+        confounders=_confounders(data, exposure, [test for test in tests if test.clock is fullest.clock]),
     )
+
+
+def _modifier(
+    data: SampleData, settings: AssociateSettings, exposure: Exposure
+) -> tuple[Modifier | None, Covariate | None]:
+    """Age has no values here, since each clock has its own: a gestational one has weeks."""
+    if settings.modifier is None:
+        return None, None
+    if settings.modifier.casefold() in ("age", AGES):
+        return Modifier(name="age"), None
+    return find_modifier(data, settings.modifier, exposure.name)
+
+
+def _ages_of(clock: _Clock) -> Covariate:
+    if clock.is_of_one_age or clock.ages is None:
+        raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age or --by age.")
+    return Covariate(AGES, clock.ages)
+
+
+def _confounders(data: SampleData, exposure: Exposure, tests: list[_Test]) -> list[Link]:
+    """Each column once, at its strongest among the exposure's levels."""
+    whole = SampleData(data.study, data.store)  # what is only looked at for a warning is no input
+    known = [one for one in whole.every_covariate()[0] if one.name != exposure.name]
+    strongest: dict[str, Link] = {}
+    for cohort in (test.cohort for test in tests):
+        subject = cohort.subjects.name if cohort.subjects else whole.subject_column()
+        for link in audit_factors(np.empty((len(cohort.rows), 0)), cohort, known, subject=subject).confounders:
+            strongest[link.covariate] = max(link, strongest.get(link.covariate, link), key=lambda one: one.r2)
+    return sorted(strongest.values(), key=lambda link: -link.r2)
 
 
 def _trained_on(data: SampleData, saved: ClocksResult, tests: list[_Test]) -> dict[str, int]:
@@ -218,7 +258,7 @@ def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock], *, with_age: b
 
 
 def _tests(
-    clock: _Clock, exposure: Exposure, covariates: list[Covariate], subjects: Covariate | None, *, by_age: bool
+    clock: _Clock, exposure: Exposure, covariates: list[Covariate], subjects: Covariate | None, by: Covariate | None
 ) -> Iterator[_Test]:
     """One model, read once for each of the exposure's terms.
 
@@ -226,12 +266,10 @@ def _tests(
     covariates, so that it is compared with the reference alone.
     """
     terms = exposure.terms_among(~np.isnan(clock.values))
-    if by_age and clock.is_of_one_age:
-        raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age.")
     products = []
-    if by_age and clock.ages is not None:
-        ages = clock.ages - np.nanmean(clock.ages)
-        products = [Covariate(f"{one.name} × age", one.values * ages) for one in terms]
+    if by:
+        centred = by.values - np.nanmean(by.values)
+        products = [Covariate(f"{one.name} × {by.term}", one.values * centred) for one in terms]
 
     def cohort_for(term: Covariate, others: list[Covariate]) -> Cohort:
         label = exposure.name if term.name == exposure.name else f"{exposure.name} = {term.name}"
@@ -245,10 +283,11 @@ def _tests(
         cohort, why_ungrouped = with_subjects(cohort, design, subjects)
         overall = _effect(clock, cohort, design)
         change = None
-        if products:
+        if by:
             crossed = cohort_for(products[place], [*terms, *products])
             crossed_design = Design.of(crossed.outcome.values, crossed.design())
-            change = _effect(clock, with_subjects(crossed, crossed_design, subjects)[0], crossed_design)
+            crossed = with_subjects(crossed, crossed_design, subjects)[0]
+            change = _effect(clock, replace(crossed, by=by.of(crossed.rows)), crossed_design)
         row = Association(
             clock=clock.name,
             term=term.name,
@@ -268,7 +307,12 @@ def _effect(clock: _Clock, cohort: Cohort, design: Design) -> Effect:
     values = clock.values[cohort.rows]
     if not has_variation(values, SampleMap(design.with_direction())):
         raise SolarError("The exposure, age and covariates determine the clock exactly, which leaves nothing to test.")
-    return effect_on(values, design, cohort.groups() if cohort.subjects else None)
+    if cohort.subjects is None:
+        return effect_on(values, design, None)
+    groups = cohort.groups()
+    if cohort.by and cohort.by.is_plain_age and followed_subjects(cohort.by.values, groups) is not None:
+        return effect_within_subjects(values, design, groups)
+    return effect_on(values, design, groups, varies_within=bool(varies_within(cohort.outcome.values, groups).any()))
 
 
 def _sd_beyond_age(clock: _Clock, cohort: Cohort) -> float:
@@ -285,7 +329,17 @@ def _still_follows_age(test: _Test) -> bool:
 
 def _estimate(found: Effect) -> Estimate:
     low, high = found.interval
-    return Estimate(effect=found.effect, se=found.se, ci_low=low, ci_high=high, df=found.freedom, p_value=found.p_value)
+    return Estimate(
+        effect=found.effect,
+        se=found.se,
+        ci_low=low,
+        ci_high=high,
+        df=found.freedom,
+        p_value=found.p_value,
+        p_value_t=found.p_value_t,
+        is_cluster_robust=found.is_cluster_robust,
+        is_ranked=found.p_on_ranks > 0,
+    )
 
 
 def _with_fdr(rows: list[Association]) -> list[Association]:
@@ -303,9 +357,13 @@ def _with_fdr(rows: list[Association]) -> list[Association]:
     ]
 
 
-def _as_columns(row: Association) -> dict[str, object]:
-    overall = asdict(row.overall)
+def _as_columns(row: Association, by: str) -> dict[str, object]:
+    def figures(one: Estimate) -> dict[str, float]:
+        return {title: getattr(one, title) for title in ("effect", "se", "ci_low", "ci_high", "df", "p_value", "fdr")}
+
+    overall = figures(row.overall)
     in_sds = {f"{title}_sd": overall[title] / row.sd for title in ("effect", "ci_low", "ci_high")}
-    by_age = {f"{title}_by_age": value for title, value in asdict(row.by_age).items()} if row.by_age else {}
+    by_age = {f"{title}_by_{by}": value for title, value in figures(row.by_age).items()} if row.by_age else {}
     sizes = {"n_samples": row.n_samples, "n_subjects": row.n_subjects, "icc": row.icc}
-    return {"clock": row.clock, "term": row.term, "unit": row.unit, **overall, **in_sds, **sizes, **by_age}
+    named = {"clock": row.clock, "term": row.term, "unit": row.unit}
+    return {**named, **overall, **in_sds, **sizes, **by_age, "p_value_t": row.overall.p_value_t}

@@ -47,7 +47,11 @@ def _methods(result: AssociationResult) -> Iterator[str]:
         yield result.choice.method()
     yield f"We regressed each clock on {terms}, {model}."
     if result.is_by_age:
-        yield "A second model added the exposure's interaction with age."
+        yield f"A second model added the exposure's interaction with {result.modifier.name}."
+    if any(one.is_cluster_robust for one in result.estimates):
+        yield "Terms that changed within a subject had cluster-robust errors (CR2; Pustejovsky and Tipton 2018)."
+    if any(one.is_ranked for one in result.estimates):
+        yield "As the exposure was skewed or rare, effects were tested again on ranks, and the larger p-value was kept."
     yield f"The false discovery rate (Benjamini and Hochberg 1995) is over {counted(len(result.rows), 'test')}."
 
 
@@ -68,7 +72,7 @@ def _table(result: AssociationResult) -> Table:
         "in_sds": ("In SDs", "+.2g"),
         "p_value": ("p", ".2g"),
         "fdr": ("FDR", ".2g"),
-        "change": ("Change with age", "+.3g"),
+        "change": (f"Change with {result.modifier.name}", "+.3g"),
         "change_fdr": ("Its FDR", ".2g"),
     }
     note = f"From {ASSOCIATIONS.table(result.name)}."
@@ -78,14 +82,20 @@ def _table(result: AssociationResult) -> Table:
 
 def _charts(result: AssociationResult) -> Iterator[Chart]:
     caption = "Lines are 95% confidence intervals. Filled points pass FDR 0.05."
-    if result.is_by_age and any(row.is_gestational for row in result.rows):
+    if result.is_by_age and result.modifier.is_age and any(row.is_gestational for row in result.rows):
         caption += " For a gestational clock, a change is per week."
     exposure = shortened(result.exposure, 30)
     effects = [(result.label(row), row.unit, row.sd, row.overall) for row in result.rows]
-    changes = [(result.label(row), row.unit_by_age, row.sd, row.by_age) for row in result.rows if row.by_age]
+    changes = [(result.label(row), result.unit_of_change(row), row.sd, row.by_age) for row in result.rows if row.by_age]
     for name, rows, title in (
         ("forest", effects, "Effect"),
-        ("forest_by_age", changes, "Yearly change in the effect"),
+        (
+            "forest_by_age",
+            changes,
+            "Yearly change in the effect"
+            if result.modifier.is_age
+            else f"Change with {shortened(result.modifier.name, 16)} in the effect",
+        ),
     ):
         if rows:
             draw = partial(_forest, rows=rows, label=f"{title} of {exposure} (SDs of the clock's residual)")

@@ -16,3 +16,12 @@ class AssociateSettings(Settings):
     reference: str | None = None
     group: str | None = None
     by_age: bool = False
+    by: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.by and self.by.casefold() != "age":
+            self.refuse(("by_age",), "with --by")
+
+    @property
+    def modifier(self) -> str | None:
+        return self.by or ("age" if self.by_age else None)

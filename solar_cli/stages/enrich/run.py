@@ -77,7 +77,7 @@ def enrich_hits(study: Study, name: str, settings: HitEnrichSettings, out: Path 
         check_out(out, [settings.gene_sets], [study])
         with begin_stage(study, ewas.file("enrich"), f"{settings.command('enrich')} --ewas {name}", settings) as stage:
             stage.uses(ewas.file(layout.EWAS_RESULTS))
-            suffix = "_plain" if settings.plain else ""
+            suffix = ewas.result.plain_evidence if settings.plain and ewas.result.has_two_tests else ""
             tested = ewas.table(["cpg", "genes", f"p_value{suffix}", f"fdr{suffix}"])
             hits = np.flatnonzero(tested[f"fdr{suffix}"].to_numpy() < FDR_LEVEL)
             best_first = hits[np.argsort(tested[f"p_value{suffix}"].to_numpy()[hits], kind="stable")]

@@ -6,6 +6,7 @@ from typer import Option
 
 from solar_cli.cli.options import (
     Adjust,
+    By,
     Exclude,
     Name,
     OutcomeOption,
@@ -22,6 +23,7 @@ from solar_cli.stages.ewas.settings import EwasSettings, Scale
 
 def ewas_command(
     outcome: OutcomeOption = None,
+    by: By = None,
     adjust: Adjust = None,
     where: Where = None,
     exclude: Exclude = None,

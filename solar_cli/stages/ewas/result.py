@@ -9,10 +9,12 @@ import pyarrow.parquet as pq
 
 from solar_cli import phrases
 from solar_cli.errors import SolarError, counted, listing
+from solar_cli.science.association.confirmation import FEWEST_TO_CONFIRM
 from solar_cli.science.association.ewas import FACTORS_TAKE_THE_OUTCOME
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.science.checks.audit import Followed, Link
 from solar_cli.speech import Line, Result, Table
+from solar_cli.stages.shared.modifiers import Modifier
 from solar_cli.stages.shared.outcomes import first_command
 from solar_cli.stages.shared.selection import (
     alias_sentence,
@@ -23,7 +25,7 @@ from solar_cli.stages.shared.selection import (
 )
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.provenance import Record
+from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.staleness import require
 from solar_cli.study.states import State
@@ -37,6 +39,9 @@ _INFLATED = 1.2
 _MUCH_DEFLATED = 1.5
 _COVARIATES_TAKE_THE_OUTCOME = 0.8
 _FEWEST_IN_A_LEVEL = 5
+_DEFLATED, _CPGS_FOR_A_STEADY_INFLATION = 0.75, 1000
+# The two tests disagree when the second keeps a tenth or less of many plain hits, and has little to stand on itself.
+_MANY_HITS, _FEW_HITS, _LITTLE_KEPT, _FACTORS_TAKE_MUCH = 20, 10, 0.1, 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +54,12 @@ class LeadingCpg:
     effect_plain: float
     p_value_plain: float
     fdr_plain: float
+    p_value_plain_confirmed: float | None = None
+    fdr_plain_confirmed: float | None = None
 
     def shown(self) -> tuple[str, ...]:
-        figures = (self.effect, self.p_value, self.fdr, self.effect_plain, self.p_value_plain, self.fdr_plain)
+        plain = self.p_value_plain_confirmed or self.p_value_plain, self.fdr_plain_confirmed or self.fdr_plain
+        figures = (self.effect, self.p_value, self.fdr, self.effect_plain, *plain)
         return self.cpg, phrases.shortened(self.genes, 16), *(f"{value:.3g}" for value in figures)
 
 
@@ -121,6 +129,42 @@ class EwasResult(Result):
     leaders: list[LeadingCpg]
     choice: Choice | None = None
     repeats: Repeats | None = None
+    by: Modifier | None = None
+    slopes_of: str | None = None
+    """The subjects, if each gave one slope."""
+    n_slopes: int | None = None
+    n_samples_at_one_age: int = 0
+    n_fallen: int | None = None
+    """Hits of the t test that ranks did not confirm. ``None`` if none was put to that test."""
+    n_hits_plain_confirmed: int | None = None
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.n_fallen is not None
+
+    @property
+    def plain_evidence(self) -> str:
+        """The suffix of the plain test's p-value and FDR: confirmed, where it is the one that may be believed."""
+        return "_plain" if self.n_hits_plain_confirmed is None else "_plain_confirmed"
+
+    @property
+    def leading_evidence(self) -> str:
+        return self.plain_evidence if self.factors_take_the_outcome else ""
+
+    @property
+    def tests_disagree(self) -> bool:
+        has_lost_most = self.n_hits_plain >= _MANY_HITS and self.n_hits <= _LITTLE_KEPT * self.n_hits_plain
+        is_weak = 0 < self.n_hits < _FEW_HITS or self.outcome_r2_on_factors > _FACTORS_TAKE_MUCH
+        return self.has_two_tests and has_lost_most and is_weak
+
+    @property
+    def is_deflated(self) -> bool:
+        is_steady = self.n_cpgs >= _CPGS_FOR_A_STEADY_INFLATION
+        return is_steady and self.inflation < _DEFLATED and not self.factors_take_the_outcome
+
+    @property
+    def rests_on_few_samples(self) -> bool:
+        return self.has_a_rare_level or bool(self.lopsided_towards and not self.is_confirmed)
 
     @property
     def has_two_tests(self) -> bool:
@@ -132,7 +176,7 @@ class EwasResult(Result):
 
     @property
     def leading_suffix(self) -> str:
-        """Of the columns of the test that orders the CpGs."""
+        """Of the effect's column, in the test that orders the CpGs."""
         return "_plain" if self.factors_take_the_outcome else ""
 
     @property
@@ -142,12 +186,18 @@ class EwasResult(Result):
     @property
     def unit(self) -> str:
         what = "M-value" if self.scale == "m" else "beta"
+        effect = f"in {what} per unit of {self.outcome_label}"
         if self.levels:
-            return f"in {what}, {self.levels[1]} minus {self.levels[0]} (the reference)"
-        return f"in {what} per unit of {self.outcome_label}"
+            effect = f"in {what}, {self.levels[1]} minus {self.levels[0]} (the reference)"
+        return f"{effect}, gained {self.by.step}" if self.by else effect
+
+    @property
+    def title(self) -> str:
+        return f"{self.outcome_label} by {self.by.name}" if self.by else self.outcome_label
 
     def counts(self) -> str:
-        plain = f"{counted(self.n_hits_plain, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
+        n_plain = self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
+        plain = f"{counted(n_plain if self.has_two_tests else self.n_hits, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
         if not self.has_two_tests:
             return f"The plain test finds {plain}."
         both = (
@@ -158,15 +208,38 @@ class EwasResult(Result):
             return f"{both}. Its p-values were corrected for inflation (λ = {self.inflation:.2f})."
         return f"{both} (λ = {self.inflation:.2f})."
 
-    def verdict(self) -> str:
-        if self.n_hits == self.n_hits_plain == 0:
-            return "No CpG passes. That is a result: any effect is too small for these samples to show."
+    def confirmation(self) -> str:
+        if self.n_fallen is None:
+            return f"Hits are not confirmed on ranks, which takes {FEWEST_TO_CONFIRM} samples or slopes."
+        whose = "the plain test's hits" if self.factors_take_the_outcome else "hits"
+        fallen = f"{counted(self.n_fallen, 'more CpG')} passed the t test alone" if self.n_fallen else "none fell"
+        return f"Only {whose} that also pass on ranks are counted, since one odd value can make a hit; {fallen}."
+
+    def doubt(self) -> str | None:
+        """Why neither test can be taken at its word."""
         if self.ignored_subjects:
             return f"Do not believe the hits until the test allows for the repeats of '{self.ignored_subjects}'."
         if self.repeats:
             return "The hits are in doubt: some samples seem to be of one person, and were tested as independent."
-        if self.lopsided_towards or self.has_a_rare_level:
+        if self.rests_on_few_samples:
             return "Treat the hits as leads only: few samples carry the outcome, and noise then often gives some."
+        if not self.is_confirmed and (self.n_hits or self.factors_take_the_outcome):
+            return (
+                "Treat the hits as leads until you have looked at their values in the report: an outlier can make one."
+            )
+        if self.tests_disagree and not self.factors_take_the_outcome:
+            return (
+                "The two tests disagree, so treat the hits of either as leads. If the outcome changes many CpGs, as "
+                "age and tissue do, the factors have taken part of its effect. If not, the plain hits are confounded."
+            )
+        return None
+
+    def verdict(self) -> str:
+        no_hit = "The test is too cautious here to rule effects out." if self.is_deflated else None
+        if self.n_hits == 0 and (self.n_hits_plain == 0 or not self.has_two_tests):
+            return f"No CpG passes. {no_hit or 'That is a result: any effect is too small for these samples to show.'}"
+        if doubt := self.doubt():
+            return doubt
         if not self.has_two_tests:
             if self.inflation_plain > _INFLATED:
                 return "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
@@ -176,13 +249,14 @@ class EwasResult(Result):
                 "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
                 "If it is not, something broad confounds it, and neither test can be believed."
             )
+        if self.n_hits == 0:
+            believe = "Believe the test beyond the factors: no CpG passes, and that is a result."
+            return (
+                f"{f'No CpG passes beyond the factors. {no_hit}' if no_hit else believe} "
+                "The plain test's hits may be outliers, or broad differences between samples that go with the outcome."
+            )
         if self.n_factors == 0:
             return "No broad hidden factor was found, so believe the second test, which only corrects for inflation."
-        if self.n_hits == 0:
-            return (
-                "Believe the test beyond the factors: no CpG passes, and that is a result. "
-                "The plain test's hits may be broad differences between samples that go with the outcome."
-            )
         if self.inflation_plain > _INFLATED:
             return "Believe the test beyond the factors: broad differences between samples inflate the plain one."
         return "Believe the test beyond the factors, which allows for more. The plain test shows little inflation."
@@ -202,8 +276,7 @@ class EwasResult(Result):
 
     def facts(self) -> Iterator[Line]:
         yield (
-            f"EWAS '{self.name}': {self.outcome_label}, "
-            f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}."
+            f"EWAS '{self.name}': {self.title}, {counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}."
         )
         yield from self._what_went_in()
         if self.reference_is_arbitrary:
@@ -213,6 +286,7 @@ class EwasResult(Result):
         width = len(header) if self.has_two_tests else header.index("plain effect")
         yield Table(header[:width], [one.shown()[:width] for one in self.leaders])
         yield self.counts()
+        yield self.confirmation()
         if self.n_factors:
             yield self.what_factors_follow()
         yield self.verdict()
@@ -227,6 +301,12 @@ class EwasResult(Result):
             yield f"Adjusted for {', '.join(self.covariates)}."
         if self.grouping:
             yield self.grouping.sentence()
+        if self.slopes_of:
+            left_out = f" Left out {counted(self.n_samples_at_one_age, 'sample')} of those seen at one age."
+            yield (
+                f"One slope on age for each of the {self.n_slopes:,} subjects of '{self.slopes_of}'."
+                f"{left_out if self.n_samples_at_one_age else ''}"
+            )
         if self.why_ungrouped:
             yield f"No mixed model, because {self.why_ungrouped}."
         if self.n_cpgs_with_gaps:
@@ -270,12 +350,12 @@ class EwasResult(Result):
                 f"The covariates explain {self.outcome_r2_on_covariates:.0%} of the outcome. "
                 "The tests use only what is left, and have little power."
             )
-        if self.n_in_smaller_level and (self.has_a_rare_level or self.lopsided_towards):
+        if self.n_in_smaller_level and self.rests_on_few_samples:
             yield (
                 f"One level of the outcome has only {counted(self.n_in_smaller_level, 'subject')}, so one odd value "
                 "can make a hit. Look at the top CpGs' values in the report."
             )
-        elif self.lopsided_towards:
+        elif self.lopsided_towards and self.rests_on_few_samples:
             yield (
                 f"The outcome is skewed or has outliers: in effect {counted(self.lopsided_towards, 'sample')} of "
                 f"{self.n_samples:,} carry it, so one odd value can make a hit. Check it for codes such as -9, or "
@@ -293,6 +373,11 @@ class EwasResult(Result):
                 f"The p-values were inflated even beyond the factors (λ = {self.inflation:.2f}), and correcting "
                 "that cost power. "
                 "Either much of the array follows the outcome, or a covariate is missing."
+            )
+        if self.is_deflated:
+            yield (
+                f"The p-values are larger than chance would give (λ = {self.inflation:.2f}), so real effects may be "
+                "missed. Look for a strong covariate that the model lacks, or for paired samples."
             )
         if self.n_factors > self.factor_cap:
             yield (
@@ -346,3 +431,6 @@ def open_ewas(study: Study, name: str) -> SavedEwas:
 
 def states(study: Study) -> list[State]:
     return EWAS.states(study) or [EWAS.none_yet(first_command(study, "ewas"))]
+
+
+PAST = {"ewas": Past(Correction("false hits from outliers, by confirming each on ranks"))}

@@ -8,22 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from solar_cli.arrays import Names
-from solar_cli.errors import SolarError, UsageError
+from solar_cli.arrays import Floats, Names
+from solar_cli.errors import SolarError
 from solar_cli.formats.csv_text import write_arrow_table
 from solar_cli.phrases import describe_covariates
-from solar_cli.science.association.design import Design
-from solar_cli.science.association.ewas import Answer, Question, run_ewas
-from solar_cli.science.association.feasibility import FEWEST_DEGREES, redundant_covariates
+from solar_cli.science.association.ewas import Answer, run_ewas
+from solar_cli.science.association.feasibility import redundant_covariates
 from solar_cli.science.association.hidden_factors import factor_cap
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.science.checks.audit import DETERMINES, Audit, audit_factors
 from solar_cli.science.clocks.age_models import share_following_age
 from solar_cli.science.engine.cluster import computing_on
-from solar_cli.science.engine.memory import Footprint
 from solar_cli.science.samples.cohort import Cohort
 from solar_cli.science.samples.two_levels import usual_reference
 from solar_cli.stages.clocks.result import cpgs_of_clock
+from solar_cli.stages.ewas.asking import ask
 from solar_cli.stages.ewas.result import EWAS, LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.stages.ewas.settings import EwasSettings
 from solar_cli.stages.plan import Plan
@@ -34,15 +33,12 @@ from solar_cli.study.annotation import load_annotation
 from solar_cli.study.arrow import numbers, texts
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
-from solar_cli.study.preparation import refuse_if_too_large
 from solar_cli.study.sample_data import PERSON, SampleData
-from solar_cli.study.shelves import result_name
+from solar_cli.study.shelves import folder_name, result_name
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
 from solar_cli.study.staleness import open_store
 from solar_cli.study.store import Store
-from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test, with_subjects
-
-_COLUMNS_KEPT = 20  # for each CpG, in the memory estimate
+from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test
 
 _ROWS_PER_GROUP = 1 << 17
 _FEWEST_LISTED = 1000  # in cpgs.csv, which also has every hit
@@ -54,7 +50,8 @@ def add_jobs(plan: Plan) -> None:
 
 
 def _name(settings: EwasSettings) -> str:
-    return result_name(settings.name, outcome_name(settings.outcome))
+    by = f"-by-{folder_name(settings.by)}" if settings.by and not settings.name else ""
+    return result_name(settings.name, outcome_name(settings.outcome)) + by
 
 
 def ewas(study: Study, settings: EwasSettings, scheduler: str | None = None) -> EwasResult:
@@ -67,30 +64,18 @@ def ewas(study: Study, settings: EwasSettings, scheduler: str | None = None) -> 
 
 def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, scheduler: str | None) -> EwasResult:
     study, store = stage.study, data.store
-    samples = select_samples(data, EWAS, name, settings)
-    cohort, outcome = samples.cohort, samples.cohort.outcome
-    design = Design.of(cohort.outcome.values, cohort.design())
-    subjects = subjects_for_a_test(data, settings.group)
-    cohort, why_ungrouped = with_subjects(cohort, design, subjects)
+    samples = select_samples(data, EWAS, name, settings, settings.by)
+    outcome, subjects = samples.cohort.outcome, subjects_for_a_test(data, settings.group)
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
+    asked = ask(samples.cohort, subjects, cpgs, settings)
+    cohort, question, design = asked.cohort, asked.question, asked.question.design()
     stage.uses(*layout.ANALYSED, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
 
-    question = Question(
-        samples=cohort.rows,
-        cpgs=cpgs,
-        outcome=cohort.outcome.values,
-        covariates=cohort.design(),
-        groups=cohort.groups() if cohort.subjects else None,
-        n_factors=None if settings.factors == "auto" else settings.factors,
-        on_m_values=settings.scale == "m",
-    )
-    _check_size(question, design)
     with computing_on(scheduler, study.feedback.note) as compute:
         answer = run_ewas(store, question, compute, study.feedback)
-    audit = audit_factors(
-        answer.factors.scores, cohort, data.every_covariate()[0], subject=_name_of_groups(data, cohort)
-    )
+    scores = answer.factors.scores[cohort.groups()] if question.slopes else answer.factors.scores
+    audit = audit_factors(scores, cohort, data.every_covariate()[0], subject=_name_of_groups(data, cohort))
     table = _results_table(answer, store.cpgs, study.path(layout.ANNOTATION))
 
     result = EwasResult(
@@ -113,21 +98,21 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         inflation=answer.beyond_factors.inflation,
         inflation_plain=answer.plain.inflation,
         outcome_r2_on_factors=answer.factors.outcome_r2,
-        outcome_r2_on_covariates=design.outcome_r2(cohort.outcome.values),
+        outcome_r2_on_covariates=design.outcome_r2(question.outcome),
         factors_asked_for=question.n_factors,
         factor_cap=factor_cap(design, len(answer.rows)),
         adjust=settings.adjust,
         covariates=describe_covariates(cohort.covariates),
         redundant_covariates=redundant_covariates(cohort),
         grouping=_grouping(data, cohort, answer, is_detected=settings.group is None),
-        why_ungrouped=why_ungrouped,
+        why_ungrouped=asked.why_ungrouped,
         ignored_subjects=ignored_subjects(data, cohort),
         repeats=ignored_repeats(data, cohort, settings.group, subjects),
         lopsided_towards=design.lopsided_towards(),
         n_in_smaller_level=cohort.n_in_smaller_level(),
         excluded=excluded,
         untested={reason: len(rows) for reason, rows in answer.untested.items()},
-        n_cpgs_with_gaps=int((answer.n_samples < len(cohort.rows)).sum()),
+        n_cpgs_with_gaps=int((answer.n_samples < design.n_samples).sum()),
         confounders=audit.confounders,
         aliases=audit.aliases,
         followed=audit.followed,
@@ -135,24 +120,19 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         clock_hits=_clock_hits(data, cohort, answer),
         has_annotation=study.has(layout.ANNOTATION),
         leaders=_leaders(table, answer),
+        by=samples.modifier,
+        slopes_of=cohort.subjects.name if cohort.subjects and question.slopes else None,
+        n_slopes=design.n_samples if question.slopes else None,
+        n_samples_at_one_age=len(samples.cohort.rows) - len(cohort.rows),
+        n_fallen=answer.n_fallen,
+        n_hits_plain_confirmed=answer.confirmed_plain.n_hits if answer.confirmed_plain else None,
     )
-    _write(stage, store, result, cohort, answer, table, audit)
+    _write(stage, store, result, cohort, answer, table, audit, scores)
     return result
 
 
 def _name_of_groups(data: SampleData, cohort: Cohort) -> str | None:
     return cohort.subjects.name if cohort.subjects else data.subject_column()
-
-
-def _check_size(question: Question, design: Design) -> None:
-    most = max(0, min(design.freedom - FEWEST_DEGREES, len(question.cpgs) - 1))
-    if (question.n_factors or 0) > most:
-        raise UsageError(
-            f"--factors {question.n_factors} is more than these samples and CpGs allow. The most is {most}."
-        )
-    copies = 0 if question.n_factors == 0 and question.groups is None else 3
-    footprint = Footprint(n_cpgs=len(question.cpgs), rank=_COLUMNS_KEPT, copies=copies, whole_spectrum=False)
-    refuse_if_too_large(len(question.samples), footprint, "It takes least with --factors 0 and --group none.")
 
 
 def _grouping(data: SampleData, cohort: Cohort, answer: Answer, *, is_detected: bool) -> Grouping | None:
@@ -172,6 +152,8 @@ def _share_following_age(data: SampleData, cohort: Cohort) -> float | None:
         ages = data.ages()[cohort.rows]
     except SolarError:  # a typo among the ages must not stop an analysis that does not use them
         return None
+    if cohort.by:
+        return None
     share = share_following_age(cohort.outcome.values, ages, cohort.design())
     return None if share is None or share >= DETERMINES else share  # the outcome may be age itself
 
@@ -185,12 +167,20 @@ def _clock_hits(data: SampleData, cohort: Cohort, answer: Answer) -> int:
 
 def _leaders(table: pa.Table, answer: Answer) -> list[LeadingCpg]:
     rows = answer.leading_test.best_rows(LEADERS)
-    leading = table.select([item.name for item in fields(LeadingCpg)]).take(numbers(rows))
+    titles = [item.name for item in fields(LeadingCpg) if item.name in table.column_names]
+    leading = table.select(titles).take(numbers(rows))
     return [LeadingCpg(**row) for row in leading.to_pylist()]
 
 
 def _write(
-    stage: Stage, store: Store, result: EwasResult, cohort: Cohort, answer: Answer, table: pa.Table, audit: Audit
+    stage: Stage,
+    store: Store,
+    result: EwasResult,
+    cohort: Cohort,
+    answer: Answer,
+    table: pa.Table,
+    audit: Audit,
+    scores: Floats,
 ) -> None:
     named = partial(EWAS.file, result.name)
     listed = answer.leading_test.best_rows(max(_FEWEST_LISTED, answer.leading_test.n_hits))
@@ -203,8 +193,8 @@ def _write(
         stage.write_table(named("untested.csv"), ("cpg", "reason"), rows)
     if result.n_factors:
         header = ("sample_id", *(f"factor_{number + 1}" for number in range(result.n_factors)))
-        scores = zip(cohort.rows, answer.factors.scores.tolist(), strict=True)
-        stage.write_table(named("factors.csv"), header, ([store.samples[row], *own] for row, own in scores))
+        by_sample = zip(cohort.rows, scores.tolist(), strict=True)
+        stage.write_table(named("factors.csv"), header, ([store.samples[row], *own] for row, own in by_sample))
         stage.write_table(named("audit.csv"), Audit.COLUMNS, audit.rows())
 
 
@@ -228,6 +218,9 @@ def _results_table(answer: Answer, cpgs: Names, annotation: Path) -> pa.Table:
     for suffix, test in (("", answer.beyond_factors), ("_plain", answer.plain)):
         figures = {"effect": test.effect, "se": test.se, "p_value": test.p_value, "fdr": test.fdr}
         columns |= {title + suffix: numbers(values) for title, values in figures.items()}
+    columns["p_value_t"] = numbers(answer.p_value_t)
+    if plain := answer.confirmed_plain:
+        columns |= {"p_value_plain_confirmed": numbers(plain.p_value), "fdr_plain_confirmed": numbers(plain.fdr)}
     return pa.Table.from_arrays(
         list(columns.values()), list(columns), metadata={"format_version": str(layout.FORMAT_VERSION)}
     )

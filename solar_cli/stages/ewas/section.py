@@ -19,6 +19,7 @@ from solar_cli.report.genome import genome_points, manhattan, places_of, unplace
 from solar_cli.report.parts import Chart, Page, Section, Table, table_of
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.stages import CPGS
+from solar_cli.stages.ewas.courses import courses_chart
 from solar_cli.stages.ewas.result import EwasResult, SavedEwas, states
 from solar_cli.stages.shared.selection import selection_methods
 from solar_cli.study import layout
@@ -46,7 +47,9 @@ def add_to(page: Page) -> None:
         if page.study.has(ewas.file(layout.EWAS_RESULTS)):
             cpgs = ewas.table()
             charts, table = [*_charts(result, cpgs), *_leaders_chart(page, ewas)], _table(result, cpgs)
-        page.open(state.key, section).add("CpGs", state, charts, table, f"{found} {state.made_with}")
+        page.open(state.key, section).add(
+            "CpGs", state, charts, table, f"{found} {result.confirmation()} {state.made_with}"
+        )
         if result.n_factors:
             audits = audit_charts(page.stored(state, "audit.csv", "factor covariate r2"))
             section.add("Hidden factors", state, audits, text=result.what_factors_follow())
@@ -56,7 +59,9 @@ def add_to(page: Page) -> None:
 
 def _top_hit(result: EwasResult) -> Iterator[str]:
     top = result.leaders[0]
-    effect, fdr = (top.effect_plain, top.fdr_plain) if result.leading_suffix else (top.effect, top.fdr)
+    effect, fdr = (
+        (top.effect_plain, top.fdr_plain_confirmed or top.fdr_plain) if result.leading_suffix else (top.effect, top.fdr)
+    )
     if fdr < FDR_LEVEL:
         yield f"The top CpG is {with_gene(top.cpg, top.genes)}: {effect:+.3g} {result.unit} (FDR {fdr:.2g})."
 
@@ -68,6 +73,13 @@ def _methods(summary: EwasResult) -> Iterator[str]:
         f"In {counted(summary.n_samples, 'sample')}, we regressed the {values} of each of "
         f"{counted(summary.n_cpgs, 'CpG')} on {summary.outcome_label}{adjusted}."
     )
+    if summary.by and summary.slopes_of:
+        yield (
+            f"We tested its interaction with age on one slope for each of the {summary.n_slopes:,} levels of "
+            f"{summary.slopes_of} with two ages or more, beyond a common curve in age and the covariates."
+        )
+    elif summary.by:
+        yield f"We tested its interaction with {summary.by.name}, beside both main effects."
     yield from selection_methods(summary.choice, summary.excluded)
     if grouping := summary.grouping:
         yield (
@@ -93,11 +105,16 @@ def _methods(summary: EwasResult) -> Iterator[str]:
             f"A second test also adjusted for {counted(summary.n_factors, 'hidden factor')} ({rule}), estimated from "
             f"the residuals and linked to the outcome by robust regression (after Wang et al. 2017){control}."
         )
+    if summary.is_confirmed:
+        yield (
+            "Each candidate was tested again on the normal scores of its residuals' ranks, and the larger p-value was "
+            "kept."
+        )
     yield "CpGs with a false discovery rate under 0.05 (Benjamini and Hochberg 1995) were called hits."
 
 
 def _table(result: EwasResult, cpgs: pa.Table) -> Table:
-    order = np.argsort(cpgs[f"p_value{result.leading_suffix}"].to_numpy(), kind="stable")
+    order = np.argsort(cpgs[f"p_value{result.leading_evidence}"].to_numpy(), kind="stable")
     data = cpgs.take(order[:_MOST_CPGS]).to_pylist()
     columns = {
         "cpg": ("CpG", ""),
@@ -112,22 +129,23 @@ def _table(result: EwasResult, cpgs: pa.Table) -> Table:
         "fdr": ("FDR", ".2g"),
     }
     if result.has_two_tests:
-        columns |= {"effect_plain": ("Plain effect", ".3g"), "fdr_plain": ("Plain FDR", ".2g")}
+        columns |= {"effect_plain": ("Plain effect", ".3g"), f"fdr{result.plain_evidence}": ("Plain FDR", ".2g")}
     note = f"The top {len(data):,} of {len(cpgs):,} tested CpGs; ewas/{result.name}/results.parquet has them all."
     return table_of(f"CpGs of EWAS {result.name}", data, columns, note, is_searchable=True)
 
 
 def _charts(result: EwasResult, table: pa.Table) -> Iterator[Chart]:
-    curves = {_PLAIN: _quantiles(table["p_value_plain"].to_numpy())}
+    plain = f"p_value{result.plain_evidence}" if result.has_two_tests else "p_value"
+    curves = {_PLAIN: _quantiles(table[plain].to_numpy())}
     if result.has_two_tests:
         curves[_BEYOND] = _quantiles(table["p_value"].to_numpy())
     caption = "Without any effect the points follow the dashed line. Inflation lifts them all; real hits lift the end."
     yield Chart("qq", "P-values against chance", caption, partial(_qq, curves=curves))
 
-    suffix = result.leading_suffix
+    suffix, evidence = result.leading_suffix, result.leading_evidence
     which = f"By the {'plain test' if suffix or not result.has_two_tests else 'test beyond hidden factors'}."
-    effect, strength = table[f"effect{suffix}"].to_numpy(), -np.log10(table[f"p_value{suffix}"].to_numpy())
-    is_hit = table[f"fdr{suffix}"].to_numpy() < FDR_LEVEL
+    effect, strength = table[f"effect{suffix}"].to_numpy(), -np.log10(table[f"p_value{evidence}"].to_numpy())
+    is_hit = table[f"fdr{evidence}"].to_numpy() < FDR_LEVEL
     points = pd.DataFrame({"effect": effect, "strength": strength, "is_hit": is_hit})
     label = "Effect on M-value" if result.scale == "m" else "Effect on beta"
     draw = partial(_volcano, points=points.iloc[_one_in_each_spot(effect, strength)], label=label)
@@ -147,6 +165,9 @@ def _leaders_chart(page: Page, ewas: SavedEwas) -> Iterator[Chart]:
     if page.study.has(ewas.file(layout.COHORT)) and page.is_of_this_store(ewas.record):
         result, cohort = ewas.result, read_cohort(page.study.path(ewas.file(layout.COHORT)))
         betas = page.store.betas_of([one.cpg for one in result.leaders[:_LEADERS_DRAWN]])[:, cohort.rows]
+        if cohort.by:
+            yield courses_chart(result, cohort, betas)
+            return
         caption = "Betas as measured, before any adjustment, with a least-squares line. A hit should not rest on a few."
         draw = partial(_against_outcome, outcome=cohort.outcome.values, leaders=betas, result=result)
         yield Chart("top_cpgs", "The top CpGs against the outcome", caption, draw, style.WIDE)

@@ -10,6 +10,7 @@ Scale = Literal["beta", "m"]
 
 @dataclass(frozen=True, kw_only=True)
 class EwasSettings(AnalysisSettings):
+    by: str | None = None
     factors: int | Literal["auto"] = "auto"
     scale: Scale = "beta"
 

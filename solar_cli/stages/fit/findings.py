@@ -7,6 +7,7 @@ from pathlib import Path
 
 from solar_cli import phrases
 from solar_cli.errors import counted
+from solar_cli.science.association.confirmation import FEWEST_TO_CONFIRM
 from solar_cli.science.association.ewas import FACTORS_TAKE_THE_OUTCOME
 from solar_cli.science.checks.validation import Accuracy
 from solar_cli.science.methods.interface import FactorMethod, Method, find_factor_method, find_method
@@ -317,7 +318,7 @@ class SparseFitResult(FitResult):
             )
         elif r2 - (self.short_held_out.r2 or 0) > _MUCH_LOST:
             yield "The short score predicts clearly worse than the whole model. A larger --score-size keeps more."
-        if self.lopsided_towards:
+        if self.lopsided_towards and self.n_samples < FEWEST_TO_CONFIRM:
             yield (
                 f"The outcome is skewed or rare: in effect {counted(self.lopsided_towards, 'sample')} carry it. One "
                 "odd value among them gives a CpG a high probability, so take those as leads."

@@ -39,6 +39,8 @@ class About:
     """What 0 and 1 stand for, if the outcome's column holds words."""
     score_size: int | None = None
     """Of a short score. It stands here so that another size makes another model, whose validation is stale."""
+    limits: tuple[float, float] | None = None
+    """Of a prediction, about the outcome's mean."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from solar_cli.study import layout
 from solar_cli.study.cohort_file import read_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.preparation import prepare_problem
-from solar_cli.study.provenance import Record
+from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage
 from solar_cli.study.staleness import open_store, require
@@ -149,3 +149,17 @@ def _regrouped(fit: SavedFit, data: SampleData, group: str | None) -> Cohort:
 def states(study: Study) -> list[State]:
     fits = FITS.states(study) or [FITS.none_yet(first_command(study, "fit"), "to begin with")]
     return fits + [FITS.follow_up(study, name, "audit", "needed") for name in FITS.records(study)]
+
+
+def _scaled_new_samples_wrongly(record: Record) -> bool:
+    return bool(record.settings.get("standardize")) and record.settings.get("method", DEFAULT_METHOD) == DEFAULT_METHOD
+
+
+PAST = {
+    "fit": Past(
+        Correction("the scale of predictions under --standardize", _scaled_new_samples_wrongly),
+        Correction(
+            "the CpGs' probabilities for a skewed outcome", lambda record: bool(record.findings.get("lopsided_towards"))
+        ),
+    )
+}

@@ -12,7 +12,7 @@ from solar_cli.science.checks.validation import inner_held_out
 from solar_cli.science.engine.sample_map import SampleMap
 from solar_cli.science.methods.interface import SelectingMethod
 from solar_cli.science.methods.ranking import top_rows
-from solar_cli.science.methods.selection import SHORT_SCORE, Selection
+from solar_cli.science.methods.selection import SHORT_SCORE, Selection, prediction_limits
 from solar_cli.science.samples.identity import MARKED_CPGS, sample_marks
 from solar_cli.stages.fit.findings import FITS, LIKELY, QuickCheck, SparseFitResult
 from solar_cli.stages.fit.model_file import SavedModel
@@ -75,7 +75,11 @@ def _saved_model(task: FitTask, samples: SampleMap, found: Selection, held_out: 
         probabilities=found.probabilities,
         covariate_means=samples.covariate_means,
         covariate_effects=samples.effects(found.values[:, :1])[1:],
-        about=replace(task.about(shrinkage=1.0), score_size=task.settings.score_size),
+        about=replace(
+            task.about(shrinkage=1.0),
+            score_size=task.settings.score_size,
+            limits=prediction_limits(samples.apply(task.problem.outcome)),
+        ),
     )
 
 

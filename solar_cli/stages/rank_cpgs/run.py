@@ -45,7 +45,7 @@ def _ewas_for(study: Study, record: Record) -> SavedEwas | None:
     same = [
         one
         for one in reversed(every_ewas(study))
-        if (one.result.outcome, one.result.outcome_label) == (fit.outcome, fit.outcome_label)
+        if (one.result.outcome, one.result.outcome_label) == (fit.outcome, fit.outcome_label) and not one.result.by
         if _conditions(one.result.choice) == _conditions(fit.choice) and staleness(study, one.record) is None
     ]
     return max(same, key=lambda one: (set(one.result.adjust) == set(adjust), one.result.scale == "beta"), default=None)
@@ -103,7 +103,8 @@ def _figures(fit: SavedFit, importance: Floats, top: Ints) -> dict[str, list[Any
 
 def _evidence(ewas: SavedEwas, cpgs: list[str]) -> dict[str, list[float | None]]:
     """Empty for a CpG that the EWAS did not test."""
-    table = ewas.table(["cpg", "effect", "fdr", "effect_plain", "fdr_plain"])
+    titles = ["cpg", "effect", "fdr", "effect_plain"]
+    table = ewas.table([*titles, f"fdr{ewas.result.plain_evidence}"]).rename_columns([*titles, "fdr_plain"])
     table = table.filter(pc.is_in(table["cpg"], value_set=pa.array(cpgs)))
     by_cpg = {row.pop("cpg"): row for row in table.to_pylist()}
     return {

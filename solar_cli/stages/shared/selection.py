@@ -14,6 +14,7 @@ from solar_cli.science.clocks.catalogue import title_of
 from solar_cli.science.samples.cohort import Cohort, Outcome, choose_cohort
 from solar_cli.settings import Settings
 from solar_cli.stages.clocks.result import cpgs_of_clock
+from solar_cli.stages.shared.modifiers import Modifier, find_modifier
 from solar_cli.stages.shared.outcomes import TooManyLevels, find_outcome
 from solar_cli.study import hdf5, layout
 from solar_cli.study.sample_data import SampleData
@@ -47,9 +48,12 @@ class Samples:
     choice: Choice | None
     n_without_outcome: int
     n_without_covariate: int
+    modifier: Modifier | None
 
 
-def select_samples(data: SampleData, shelf: Shelf, name: str, settings: AnalysisSettings) -> Samples:
+def select_samples(
+    data: SampleData, shelf: Shelf, name: str, settings: AnalysisSettings, by: str | None = None
+) -> Samples:
     """Those that --where keeps, and that have the outcome and every covariate."""
     choice = choose_samples(data, settings.where)
     try:
@@ -58,9 +62,16 @@ def select_samples(data: SampleData, shelf: Shelf, name: str, settings: Analysis
         ready = replace(settings, where=(*settings.where, error.condition)).command(shelf.verb)
         raise UsageError(f"{error} Choose them with --where, as in `{ready}`.") from None
     shelf.refuse_anothers_name(data.study, name, settings, "outcome", outcome.name)
-    cohort = choose_cohort(outcome, data.covariates(settings.adjust, "--adjust"))
+    covariates = data.covariates(settings.adjust, "--adjust")
+    modifier, values = find_modifier(data, by, outcome.name) if by else (None, None)
+    if values and values.name not in [one.name for one in covariates]:
+        covariates.append(values)
+    cohort = choose_cohort(outcome, covariates)
+    cohort = replace(cohort, by=values and values.of(cohort.rows))
     n_with_outcome = int(np.isfinite(outcome.values).sum())
-    return Samples(cohort, choice, int(data.is_chosen.sum()) - n_with_outcome, n_with_outcome - len(cohort.rows))
+    return Samples(
+        cohort, choice, int(data.is_chosen.sum()) - n_with_outcome, n_with_outcome - len(cohort.rows), modifier
+    )
 
 
 def listed_files(items: Sequence[str]) -> list[Path]:
@@ -140,18 +151,20 @@ def selection_methods(choice: Choice | None, excluded: dict[str, int]) -> Iterat
         yield f"We excluded {' and '.join(each)}."
 
 
-def confounding_warning(outcome: str, confounders: Sequence[Link], adjusted: Sequence[str]) -> str:
+def confounding_warning(
+    outcome: str, confounders: Sequence[Link], adjusted: Sequence[str], role: str = "outcome"
+) -> str:
     each = listing(f"{link.covariate} (adjusted R² {link.r2:.2f})" for link in confounders)
     if confounders[0].r2 >= DETERMINES:
         return (
-            f"The outcome {outcome} is confounded with {each}. {confounders[0].covariate} determines it, so no "
+            f"The {role} {outcome} is confounded with {each}. {confounders[0].covariate} determines it, so no "
             "analysis can tell the two apart: that takes samples in which they differ."
         )
     remedy = adjust_flag([*adjusted, confounders[0].term])
     return (
-        f"The outcome {outcome} is confounded with {each}, so what is found for one may belong to the other. "
+        f"The {role} {outcome} is confounded with {each}, so what is found for one may belong to the other. "
         f"{remedy} keeps only the part that {confounders[0].covariate} does not explain. "
-        "A column that merely measures the outcome again, or follows from it, needs no adjusting."
+        f"A column that merely measures the {role} again, or follows from it, needs no adjusting."
     )
 
 

@@ -21,7 +21,7 @@ from solar_cli.science.engine.problem import Problem, has_variation
 from solar_cli.science.engine.sample_map import SampleMap
 from solar_cli.science.methods.interface import Score, SelectingMethod
 from solar_cli.science.methods.parameters import Parameters
-from solar_cli.science.methods.selection import Selection, TooFewCases
+from solar_cli.science.methods.selection import Selection, TooFewCases, prediction_limits
 from solar_cli.science.methods.sparse.mixing import IS_SPARSE, mixing_shares, trusted_share
 from solar_cli.science.methods.sparse.scores import four_scores
 from solar_cli.science.methods.sparse.short_score import shortened
@@ -53,6 +53,10 @@ class _InnerFolds:
                 "The sparse fit's inner folds need two subjects or more whose outcome is not the usual one."
             )
         self.observed = self.held_out([problem.outcome] * _FOLDS)
+        self._limits = [prediction_limits(one.apply(problem.outcome)) for one in self.maps]
+
+    def predicted(self, values: Sequence[Floats]) -> list[Floats]:
+        return [np.clip(own, *limits) for own, limits in zip(self.held_out(values), self._limits, strict=True)]
 
     def held_out(self, values: Sequence[Floats]) -> list[Floats]:
         return [one.held_out(own, test) for one, own, test in zip(self.maps, values, self.tests, strict=True)]
@@ -85,7 +89,7 @@ class Sparse(SelectingMethod):
         maps, left_out = [*inner.maps, samples], [*range(_FOLDS), None]  # the whole training set comes last
         scores = four_scores(problem, maps, compute, feedback)
 
-        unmixed = inner.held_out(list(scores.values[:_FOLDS]))
+        unmixed = inner.predicted(list(scores.values[:_FOLDS]))
         shares = [mixing_shares(*inner.pooled(unmixed, fold)) for fold in left_out]
         values = [own @ mix for own, mix in zip(scores.values, shares, strict=True)]
         shorts = [
@@ -94,11 +98,11 @@ class Sparse(SelectingMethod):
             )
             for place, own in enumerate(maps)
         ]
-        untrimmed = inner.held_out([one.values for one in shorts[:_FOLDS]])
+        untrimmed = inner.predicted([one.values for one in shorts[:_FOLDS]])
         trust = [trusted_share(*inner.pooled(untrimmed, fold)[:2]) for fold in left_out]
         shorts = [one.times(share) for one, share in zip(shorts, trust, strict=True)]
 
-        both = [np.column_stack([own, short.values]) for own, short in zip(values, shorts, strict=True)]
+        whole, short = inner.predicted(values[:_FOLDS]), inner.held_out([one.values for one in shorts[:_FOLDS]])
         return Selection(
             means=scores.means,
             sds=scores.sds,
@@ -106,10 +110,10 @@ class Sparse(SelectingMethod):
             probabilities=scores.probabilities,
             short_places=shorts[-1].places,
             short_coefficients=shorts[-1].coefficients,
-            values=both[-1],
+            values=np.column_stack([values[-1], shorts[-1].values]),
             inner_tests=inner.tests,
             inner_observed=inner.observed,
-            inner_predicted=inner.held_out(both[:_FOLDS]),
+            inner_predicted=list(map(np.column_stack, zip(whole, short, strict=True))),
             sparse_share=float(shares[-1] @ IS_SPARSE),
             n_hidden_factors=scores.whole.n_factors,
             outcome_r2_on_factors=share_of_outcome(scores.whole.link),

@@ -8,6 +8,8 @@ from scipy.special import ndtri
 
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.feedback import Advance, Feedback, no_progress
+from solar_cli.science.association.confirmation import FEWEST_TO_CONFIRM, OnRanks
+from solar_cli.science.association.design import Design
 from solar_cli.science.association.hidden_factors import LINK_CPGS
 from solar_cli.science.engine.blocks import Block, View, read_blocks
 from solar_cli.science.engine.compute import Compute, InLargeBlocks
@@ -22,6 +24,7 @@ from solar_cli.science.methods.sparse.training import Multiplier, Products, Trai
 
 _MOST_VARIABLE = 50_000  # they hold much of an array's variance, and their Gram matrix costs little
 _REFITTED = 300
+_CANDIDATE_FROM = 2.8  # a p-value of 0.005, as in the EWAS
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,9 @@ def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedb
     means, sds = table[:, 0].copy(), table[:, 1].copy()
     weights, inverse_noise, ridges = np.split(table[:, 2:], 3, axis=1)
 
-    probabilities = _shrink_in_place(weights, inverse_noise, trainings)
+    statistics = _confirmed(problem, trainings[-1], weights[:, -1], compute)
+    probabilities = _shrunk_effects(statistics, inverse_noise[:, -1] > 0, trainings[-1])[1]
+    _shrink_in_place(weights, inverse_noise, trainings)
     with feedback.progress("Scores", len(view.cpgs)) as advance:
         values = _score_values(problem, slice(None), weights, compute, advance)
     corrections = _factor_weights(trainings, scaled_loadings, values) * inverse_noise[spaced]
@@ -125,13 +130,25 @@ def four_scores(problem: Problem, maps: list[SampleMap], compute: Compute, feedb
     )
 
 
-def _shrink_in_place(statistics: Floats, inverse_noise: Floats, trainings: list[Training]) -> Floats:
-    """Turn t statistics into weights per beta, which saves a copy. Gives the last training set's probabilities."""
-    probabilities: Floats = np.empty(0)
+def _confirmed(problem: Problem, training: Training, statistics: Floats, compute: Compute) -> Floats:
+    """For a skewed or rare outcome, no candidate's t exceeds that on ranks. One odd value then makes no CpG likely."""
+    design, rows = training.design, training.samples.rows
+    places = np.flatnonzero(np.abs(statistics) > _CANDIDATE_FROM)
+    if not (design.has_long_tails and len(rows) >= FEWEST_TO_CONFIRM and len(places)):
+        return statistics
+    factors = training.components + np.outer(design.direction, training.link)
+    on_ranks = OnRanks(Design.spanning(design.direction, np.hstack([design.basis, factors])))
+    view = View(problem.gram.cpgs[places], problem.gram.view.samples[rows], np.ones(len(rows), bool))
+    confirmed = np.abs(statistics)
+    confirmed[places] = np.minimum(confirmed[places], np.abs(compute.scan(problem.source, view, on_ranks)[:, 0]))
+    return np.asarray(confirmed)
+
+
+def _shrink_in_place(statistics: Floats, inverse_noise: Floats, trainings: list[Training]) -> None:
+    """Turn t statistics into weights per beta, which saves a copy."""
     for place, training in enumerate(trainings):
-        shrunk, probabilities = _shrunk_effects(statistics[:, place], inverse_noise[:, place] > 0, training)
+        shrunk = _shrunk_effects(statistics[:, place], inverse_noise[:, place] > 0, training)[0]
         statistics[:, place] = shrunk * inverse_noise[:, place]
-    return probabilities
 
 
 def _score_values(
