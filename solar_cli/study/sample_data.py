@@ -328,7 +328,7 @@ class SampleData:
         if len(parts := re.split(r"\s*[:*×]\s*", name)) == 2 and self.find(parts[0]):
             raise UsageError(
                 f"{flag} {text}: to test whether the effect of {parts[0]} differs with {parts[1]}, give "
-                f"--by {parts[1]} to ewas or associate. After a colon comes only numeric, categorical or spline."
+                f"--by {parts[1]} instead. After a colon comes only numeric, categorical or spline."
             )
         valid = dict.fromkeys([*self.sheet, "sex", "cells", *filter(self._sentrix_part, _BARCODE_PARTS)])
         raise UsageError(f"{flag}: no column '{name}'.{suggestion(name, valid)} Choose from: {listing(valid, 40)}.")

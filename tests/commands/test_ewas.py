@@ -41,7 +41,7 @@ def test_cases_against_controls_from_the_command_to_the_report(imported, cohort,
     table, planted = results(imported, "status"), cohort.betas.index[PLANTED]
     assert " ".join(table) == (
         "mean_beta n_samples icc chromosome position genes effect se p_value fdr "
-        "effect_plain se_plain p_value_plain fdr_plain"
+        "effect_plain se_plain p_value_plain fdr_plain p_value_t"
     )
     hits = table.index[table["fdr"] < 0.05]
     assert set(planted) <= set(hits)
@@ -69,7 +69,7 @@ def test_effects_are_least_squares_on_the_chosen_scale_and_samples(solar, cohort
     values = np.log2(clipped / (1 - clipped)) if scale == "m" else betas
     assert_allclose(table["effect"], outcome @ values / (outcome @ outcome), atol=1e-5)
     assert_allclose(table["mean_beta"], betas.mean(axis=0), atol=1e-6)
-    assert table["p_value"].equals(table["p_value_plain"])
+    assert table["p_value_t"].equals(table["p_value_plain"])
     assert "icc" not in table
 
 
@@ -238,7 +238,8 @@ def test_an_outcome_that_few_samples_carry_is_warned_of(solar, cohort):
     cohort.samples["rare"] = 1 * (np.arange(96) % 12 == 0)
     solar("import", *cohort.write().arguments)
     assert "skewed or has outliers" in solar("ewas", "--outcome", "coded").err
-    assert "has only 8 subjects" in solar("ewas", "--outcome", "rare").err
+    assert "odd value" not in solar("ewas", "--outcome", "rare").err
+    assert "has only 2 subjects" in solar("ewas", "--outcome", "rare", "--where", "subject<=12").err
     assert "odd value" not in solar("ewas", "--outcome", "status").err
 
 
@@ -257,9 +258,9 @@ def test_the_real_subjects_are_not_passed_over(solar, cohort):
 def test_the_plain_test_leads_everywhere_when_the_factors_take_the_outcome(imported):
     imported("ewas", "--outcome", "score")
     table = results(imported, "score")
-    assert imported.table("ewas/score/cpgs.csv")["cpg"][0] == table["p_value_plain"].idxmin()
+    assert imported.table("ewas/score/cpgs.csv")["cpg"][0] == table["p_value_plain_confirmed"].idxmin()
     imported("fit", "--outcome", "score", "--adjust", "sex")
     out = imported("rank-cpgs").out
     top = imported.table("fits/score/cpgs.csv")["cpg"][0]
-    assert f"{table['fdr_plain'][top]:.2g}" in next(line for line in out.splitlines() if top in line)
+    assert f"{table['fdr_plain_confirmed'][top]:.2g}" in next(line for line in out.splitlines() if top in line)
     assert "Unlike the fit, that EWAS is adjusted for nothing" in out

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from solar_cli.stages.fit.result import PAST
 from solar_cli.study.provenance import Correction, Past
 from tests.support.cohorts import make_cohort
 from tests.support.running import run
@@ -226,7 +227,7 @@ def test_help_shows_switches_without_a_value(command):
 def test_a_correction_makes_older_results_stale_until_they_are_made_again(fitted, monkeypatch):
     fitted("rank-cpgs")
     fitted("clocks")
-    monkeypatch.setattr("solar_cli.stages.fit.result.PAST", {"fit": Past(Correction("the loadings"))}, raising=False)
+    monkeypatch.setitem(PAST, "fit", Past(*PAST["fit"].corrections, Correction("the loadings")))
     states = fitted.states()
     assert [states[key] for key in ("clocks", "fit (score)", "rank-cpgs (score)")] == ["done", "stale", "stale"]
     error = fitted.error("enrich")

@@ -110,7 +110,7 @@ def test_another_size_of_short_score_makes_the_validation_stale(imported):
 def test_two_cases_are_fitted_and_validated_with_a_warning_and_no_useless_score(imported):
     imported.edit("samples.csv", lambda table: table.assign(case=np.isin(range(60), [3, 40]) * 1))
     result = imported(*SPARSE, "case")
-    assert "skewed or rare" in result.err
+    assert "likely noise" in result.err
     assert "There is no short score" in result.out
     assert not list(imported.study.rglob("*-score.csv"))
     imported("validate")

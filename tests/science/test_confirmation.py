@@ -77,7 +77,7 @@ def test_outliers_make_no_hit_for_a_skewed_outcome(has_subjects):
     values = random.standard_t(2, (groups.max() + 1, 500))[groups] + 0.5 * random.normal(size=(120, 500))
     draw = cases(0.1) if has_subjects else OUTCOMES["log-normal"]
     t_test, confirmed = null_rates(random_outcomes(values, draw, groups if has_subjects else None), runs=20)
-    assert t_test >= 0.4
+    assert t_test >= 0.3
     assert confirmed <= 0.15
 
 

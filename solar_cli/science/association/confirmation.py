@@ -60,14 +60,19 @@ def normal_scores(values: Floats, is_known: Bools) -> Floats:
     return np.asarray(values * is_known)
 
 
+def _mean_squares(values: Floats, is_known: Bools) -> Floats:
+    return np.asarray(squared_lengths(values) / np.maximum(is_known.sum(axis=1), 1))
+
+
 def _ranked_residuals(block: Block, design: Design, strata: Ints | None) -> tuple[Floats, Bools]:
-    """Each stratum is ranked by itself, which takes away any difference in their variances."""
+    """Each stratum is ranked by itself, and keeps its own spread."""
     is_known = _is_known(block)
     rest = _residuals(block.values, is_known, design.basis.astype(block.values.dtype))
     if strata is None:
         return normal_scores(rest, is_known), is_known
     for is_in in (strata == stratum for stratum in np.unique(strata)):
-        rest[:, is_in] = normal_scores(rest[:, is_in], is_known[:, is_in])
+        spreads = np.sqrt(_mean_squares(rest[:, is_in], is_known[:, is_in]))
+        rest[:, is_in] = normal_scores(rest[:, is_in], is_known[:, is_in]) * spreads[:, None]
     return rest, is_known
 
 
@@ -120,6 +125,12 @@ class OnRanksBySubject:
     strata: Ints | None = None
 
     def __call__(self, block: Block) -> Floats:
-        scores = _ranked_residuals(block, self.design, self.strata)[0]
+        scores, is_known = _ranked_residuals(block, self.design, self.strata)
         found = Estimates.from_table(self.model(replace(block, values=scores)))
-        return _as_table(found.effect / np.sqrt(found.variance * found.leverage), found.freedom)
+        variances = found.variance * found.leverage
+        if self.strata is not None:  # the model has one variance, but a noisy stratum may carry most of the term
+            parts = [self.strata == stratum for stratum in np.unique(self.strata)]
+            own = [_mean_squares(scores[:, part], is_known[:, part]) for part in parts]
+            shares = [np.sum(self.design.direction[part] ** 2) for part in parts]
+            variances = variances * np.maximum(np.dot(shares, own) / _mean_squares(scores, is_known), 1)
+        return _as_table(found.effect / np.sqrt(variances), found.freedom)

@@ -197,7 +197,8 @@ class EwasResult(Result):
 
     def counts(self) -> str:
         n_plain = self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
-        plain = f"{counted(n_plain if self.has_two_tests else self.n_hits, 'CpG')} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
+        hits = counted(n_plain if self.has_two_tests else self.n_hits, "CpG")
+        plain = f"{hits} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
         if not self.has_two_tests:
             return f"The plain test finds {plain}."
         both = (
@@ -355,10 +356,11 @@ class EwasResult(Result):
                 f"One level of the outcome has only {counted(self.n_in_smaller_level, 'subject')}, so one odd value "
                 "can make a hit. Look at the top CpGs' values in the report."
             )
-        elif self.lopsided_towards and self.rests_on_few_samples:
+        elif self.lopsided_towards and not self.n_in_smaller_level:
+            risk = "which costs power" if self.is_confirmed else "so one odd value can make a hit"
             yield (
                 f"The outcome is skewed or has outliers: in effect {counted(self.lopsided_towards, 'sample')} of "
-                f"{self.n_samples:,} carry it, so one odd value can make a hit. Check it for codes such as -9, or "
+                f"{self.n_samples:,} carry it, {risk}. Check it for codes such as -9, or "
                 "test a column of its logarithms or ranks."
             )
 
