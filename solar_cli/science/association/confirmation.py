@@ -16,7 +16,7 @@ from solar_cli.science.association.mixed_model import MixedModel
 from solar_cli.science.engine.blocks import Block
 
 FEWEST_TO_CONFIRM = 30  # samples. With fewer, ranks cannot reach a small p-value
-_ROUNDS_OF_FILLING = 6
+_MOST_ROUNDS_OF_FILLING, _SETTLED = 8, 2e-3  # of the sum of squares, moved by the last round
 _LEAST_SPARE = 1e-6  # of 1 − leverage; a sample with a covariate of its own has none
 
 
@@ -29,20 +29,35 @@ def _is_known(block: Block) -> Bools:
 def _residuals(values: Floats, is_known: Bools, basis: Floats) -> Floats:
     """Rows, beyond an orthonormal basis. A gap is filled with its own fitted value, and so comes to have no say."""
     rest = values - (values @ basis) @ basis.T
-    rows = np.flatnonzero(~is_known.all(axis=1))
-    with_gaps, known = rest[rows], is_known[rows]
-    for _ in range(_ROUNDS_OF_FILLING):
-        with_gaps *= known
-        with_gaps -= (with_gaps @ basis) @ basis.T
-    rest[rows] = with_gaps * known
-    return np.asarray(rest)
+    if is_known.all():
+        return np.asarray(rest)
+    waiting: Ints | slice = slice(None)
+    for _ in range(_MOST_ROUNDS_OF_FILLING):
+        own = rest[waiting] * is_known[waiting]
+        left_in_the_basis = own @ basis
+        rest[waiting] = own - left_in_the_basis @ basis.T
+        is_unsettled = squared_lengths(left_in_the_basis) > _SETTLED * squared_lengths(own)
+        waiting = np.arange(len(rest))[waiting][is_unsettled]
+    return np.asarray(rest * is_known)
+
+
+def _sorted(values: Floats) -> tuple[Ints, Ints]:
+    """Each row's order, and numbers that are equal where its sorted values are.
+
+    Sorting whole numbers that carry their place in the low bits is several times quicker than ``argsort``.
+    """
+    bits = (values.astype(np.float32) + np.float32(0)).view(np.int32)
+    keys = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64)  # in the order of the floats
+    keys <<= 32
+    keys |= np.arange(values.shape[1])
+    keys.sort(axis=1)
+    return keys & 0xFFFFFFFF, keys >> 32
 
 
 def normal_scores(values: Floats, is_known: Bools) -> Floats:
     """Each row's ranks as normal quantiles (Blom 1958). Ties share their mean rank, and a gap gets zero."""
     values, n = np.where(is_known, values, np.inf), values.shape[1]
-    order = np.argsort(values, axis=1)
-    ordered = np.take_along_axis(values, order, axis=1)
+    order, ordered = _sorted(values)
     counts, places = is_known.sum(axis=1), np.arange(n)
     distinct_counts, kinds = np.unique(counts, return_inverse=True)
     # By twice the rank from zero, which stays whole for ties.
@@ -56,7 +71,7 @@ def normal_scores(values: Floats, is_known: Bools) -> Floats:
         first = np.maximum.accumulate(np.where(starts, places, 0), axis=1)
         last = np.minimum.accumulate(np.where(ends, places, n)[:, ::-1], axis=1)[:, ::-1]
         scores[rows] = table[kinds[rows, None], first + last]
-    np.put_along_axis(values, order, scores, axis=1)
+    values.reshape(-1)[order + n * np.arange(len(values))[:, None]] = scores
     return np.asarray(values * is_known)
 
 
@@ -91,17 +106,17 @@ class OnRanks:
         design, (scores, is_known) = self.design, _ranked_residuals(block, self.design, self.strata)
         basis = design.basis.astype(scores.dtype)
         directions = np.tile(design.direction.astype(scores.dtype), (len(scores), 1))
-        rows = np.flatnonzero(~is_known.all(axis=1))
-        own = _residuals(directions[rows], is_known[rows], basis)
-        directions[rows] = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), _LEAST_SPARE)
+        if len(block.missing):
+            directions = _residuals(directions * is_known, is_known, basis)
+            directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), _LEAST_SPARE)
 
-        rest = _residuals(scores, is_known, basis)
+        rest = (scores - (scores @ basis) @ basis.T) * is_known  # little is left to take out, so no gap needs a fill
         slopes = np.einsum("ij,ij->i", rest, directions)
         errors = rest - slopes[:, None] * directions
-        spare = np.maximum(1 - squared_lengths(design.with_direction()), _LEAST_SPARE)
+        spare = np.maximum(1 - squared_lengths(design.with_direction()), _LEAST_SPARE).astype(scores.dtype)
         pooled, freedom = self._by_stratum(errors, directions, np.where(is_known, spare, 0))
         # The sandwich gives every sample a variance of its own. It is noisy, so it counts only beyond its own SD.
-        sandwich = np.square(errors * directions) @ (1 / spare).astype(scores.dtype)
+        sandwich = np.square(errors * directions) @ (1 / spare)
         its_sd = np.sqrt(2 * max(float(np.sum(design.direction**4)) - 1 / design.n_samples, 0))
         variances = np.where(sandwich > pooled * (1 + its_sd), sandwich, pooled)
         return _as_table(slopes / np.sqrt(np.where(variances > 0, variances, np.nan)), freedom)
@@ -111,7 +126,7 @@ class OnRanks:
         strata = np.zeros(errors.shape[1]) if self.strata is None else self.strata
         members = (strata[:, None] == np.unique(strata)).astype(errors.dtype)
         freedoms = np.maximum(spare @ members, _LEAST_SPARE)
-        parts = (errors**2 @ members) / freedoms * (directions**2 @ members)
+        parts = (errors**2 @ members).astype(float) / freedoms * (directions**2 @ members)
         variances = parts.sum(axis=1)
         return variances, variances**2 / np.maximum((parts**2 / freedoms).sum(axis=1), np.finfo(float).tiny)
 
