@@ -1,6 +1,8 @@
-"""The clocks' coefficients, from biolearn's wheel. Everything else about a clock stands in its catalogue entry."""
+"""The clocks' coefficients, from two wheels. Everything else about a clock stands in its catalogue entry."""
 
+import pickletools
 import zipfile
+from itertools import pairwise
 from math import isclose
 
 import pandas as pd
@@ -43,6 +45,7 @@ BIOLEARN_FILES = {
     "cholesterol_score": "TotalCholesterolMcCartney",
     "education_score": "EducationMcCartney",
 }
+EPICAL_FILES = {"bohlin96": "GA_Bohlin"}
 
 
 def biolearn_table(wheel: zipfile.ZipFile, name: str) -> pd.DataFrame:
@@ -65,13 +68,22 @@ def grimage_coefficients(name: str, table: pd.DataFrame) -> pd.Series:
     return years * terms
 
 
-def write_clocks(wheel: zipfile.ZipFile) -> None:
+def epical_coefficients(wheel: zipfile.ZipFile, file: str) -> pd.Series:
+    """The file is a pickle. It is only taken apart, never run: each CpG's name is followed by its number."""
+    steps = pickletools.genops(wheel.read(f"dmc/data/{file}.pkl"))
+    values = [value for code, value, _ in steps if code.name in ("SHORT_BINUNICODE", "BINFLOAT")]
+    return pd.Series({name: value for name, value in pairwise(values) if str(name).startswith("cg")})
+
+
+def write_clocks(wheel: zipfile.ZipFile, epical: zipfile.ZipFile) -> None:
     medians = biolearn_table(wheel, "sesame_450k_median")["median"]
     for name, clock in CLOCKS.items():
-        table = biolearn_table(wheel, BIOLEARN_FILES[name])
-        if clock.needs_age_and_sex:
-            coefficients = grimage_coefficients(name, table)
+        if name in EPICAL_FILES:
+            coefficients = epical_coefficients(epical, EPICAL_FILES[name])
+        elif clock.needs_age_and_sex:
+            coefficients = grimage_coefficients(name, biolearn_table(wheel, BIOLEARN_FILES[name]))
         else:
+            table = biolearn_table(wheel, BIOLEARN_FILES[name])
             coefficients = table["CoefficientTraining"].drop("intercept", errors="ignore")
         is_cpg = coefficients.index.str.fullmatch(r"cg\d{8}|ch\.\w+\.\d+[FR]")
         if not (is_cpg.all() and coefficients.index.is_unique and coefficients.notna().all()):

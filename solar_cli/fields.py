@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 from math import isinf, nan
+from string import ascii_lowercase
+from unicodedata import normalize
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "missing", "unknown"}
-    | {".", "-", "--", "–", "—", "?", "#value!", "#div/0!", "#num!"}
+    | {".", "-", "--", "–", "—", "?", "#value!", "#div/0!", "#num!", "#null!", "#ref!", "#name?"}
+    | {f".{letter}" for letter in ascii_lowercase + "_"}  # of Stata and SAS
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 _LOOSE_NUMBER = re.compile(
@@ -34,9 +37,18 @@ def looks_numeric(cell: str) -> bool:
     return bool(_LOOSE_NUMBER.fullmatch(cell))
 
 
+def composed(text: str) -> str:
+    """é is one character on Windows, and may be two on a Mac."""
+    return normalize("NFC", text)
+
+
+def folded(text: str) -> str:
+    return composed(text).casefold()
+
+
 def squashed(title: str) -> str:
     """A column title without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", title.casefold())
+    return re.sub(r"[\W_]+", "", folded(title))
 
 
 def is_id_title(title: str) -> bool:
@@ -45,9 +57,14 @@ def is_id_title(title: str) -> bool:
     )
 
 
+def _without_channel(title: str) -> str:
+    """GEOquery calls a column gender:ch1."""
+    return squashed(re.sub(r"[:._]ch1$", "", title))
+
+
 def columns_named(titles: Sequence[str], name: str) -> list[str]:
     """The closest matches: exact; or but for case and spaces; or but for punctuation too."""
-    for simplified in (str, lambda title: "".join(title.casefold().split()), squashed):
+    for simplified in (str, lambda title: "".join(folded(title).split()), squashed, _without_channel):
         if found := [title for title in titles if simplified(title) == simplified(name)]:
             return found
     return []

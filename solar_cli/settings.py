@@ -10,7 +10,8 @@ from solar_cli.errors import UsageError
 AUTO = Path("auto")
 """In place of a file: solar finds one."""
 NO_GROUP = "none"
-WHOLE_ITEMS = ("files", "where")
+NO_CODES = "none"
+WHOLE_ITEMS = ("files", "where", "missing")
 """Lists whose items may hold commas, and so are not split at them."""
 
 

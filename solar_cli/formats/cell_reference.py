@@ -8,7 +8,7 @@ import pandas as pd
 from solar_cli.errors import SolarError
 from solar_cli.fields import number
 from solar_cli.formats.probes import is_probe, plain_name_list
-from solar_cli.formats.tables import read_any_sheet
+from solar_cli.formats.typed_files import read_any_sheet
 
 
 def read_cell_reference(path: Path) -> pd.DataFrame:

@@ -10,12 +10,11 @@ from typing import Any, get_args
 from solar_cli.errors import SolarError, listing
 from solar_cli.fields import find_column, is_missing, looks_numeric, number, squashed
 from solar_cli.formats import limits
-from solar_cli.formats.kinds import kind_of
 from solar_cli.formats.probes import is_probe, plain_name_list
 from solar_cli.formats.sheets import Sheet, choose_delimiter, sheet_from_lines
 from solar_cli.formats.splitting import split_line
-from solar_cli.formats.tables import ARROW_TABLES
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.typed_files import typed_sheet
 from solar_cli.formats.workbook import SheetChoice
 from solar_cli.science.clocks.catalogue import Clock, Predicts, Terms, Transform, find_clock
 
@@ -31,7 +30,7 @@ _LEAST_POSITION = 10_000
 _PLACE_TITLE = re.compile(r"chr(om|omosome)?|pos(ition)?|mapinfo|start|end|rank|(genome)?build")
 _USUAL_BETA_TITLES = ("mean_beta", "median_beta", "reference_median")
 _GOLD_TITLES = ("goldstandard2?", ".*gold.*")
-_INTERCEPTS = {"intercept", "xintercept", "constant", "const"}  # R's make.names turns (Intercept) into X.Intercept.
+_CONSTANTS = {"constant", "const", "cons"}  # of SPSS, statsmodels and Stata
 _STATEMENT = re.compile(r'"?#\s*(unit|predict|transform)(?:s|ation)?\s*[:=]\s*(.*?)["\s,;]*', re.I)
 _CHOICES = {"predicts": get_args(Predicts), "transform": get_args(Transform)}
 _USUAL_UNITS = {"age": "years", "gestational age": "weeks", "pace": "years per year", "score": "points"}
@@ -101,13 +100,13 @@ def read_gold_standard(path: Path, needed: list[str], warn: Warn) -> dict[str, f
 
 
 def _is_intercept(name: str) -> bool:
-    return squashed(name) in _INTERCEPTS
+    return "intercept" in name.casefold() or squashed(name) in _CONSTANTS
 
 
 def _read(path: Path, warn: Warn) -> tuple[Sheet, list[str]]:
     """The table, which needs no header, and its lines that open with #."""
-    if open_table := ARROW_TABLES.get(kind_of(path)):
-        return open_table(path).sheet(), []
+    if sheet := typed_sheet(path):
+        return sheet, []
     choice = SheetChoice(remedy="Save another as a file of its own.")
     whole = list(TextFile(path, warn=warn, most=limits.MAX_WHOLE_FILE_BYTES, sheet=choice).lines())
     remarks = [line for line in whole if line.lstrip('"').startswith("#")]

@@ -10,13 +10,17 @@ from solar_cli.formats import limits
 from solar_cli.formats.probes import is_probe, plain_name_list
 from solar_cli.formats.sheets import sheet_from_lines
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.typed_files import typed_sheet
 from solar_cli.formats.workbook import SheetChoice
 
 
 def read_cpg_list(path: Path, warn: Callable[[str], None] | None = None, sheet: SheetChoice | None = None) -> list[str]:
     """In the file's order, without repeats."""
-    file = TextFile(path, warn=warn, most=limits.MAX_WHOLE_FILE_BYTES, sheet=sheet or SheetChoice())
-    lines = [line for line in file.lines() if not line.startswith("#")]
+    if table := typed_sheet(path):
+        lines = ["\t".join(cells) for cells in (table, *zip(*table.values(), strict=True))]
+    else:
+        file = TextFile(path, warn=warn, most=limits.MAX_WHOLE_FILE_BYTES, sheet=sheet or SheetChoice())
+        lines = [line for line in file.lines() if not line.startswith("#")]
     rows = [cells for line in lines if (cells := re.findall(r"[^\s,;|\"']+", line))]
     probes = [found for cells in rows if (found := list(filter(is_probe, cells)))]
     if not probes:

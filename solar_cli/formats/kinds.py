@@ -19,9 +19,14 @@ _SIGNATURES = {
     "qs": (b"\x0b\x0e\x0a\x0c", b"\x0b\x0e\x0a\xc1"),
     "Zstandard": (b"\x28\xb5\x2f\xfd",),
     "IDAT": (b"IDAT",),
+    "SPSS": (b"$FL2", b"$FL3"),
+    "Stata": (b"<stata_dta>", *(bytes([release, order, 1, 0]) for release in range(110, 116) for order in (1, 2))),
+    "SAS": (bytes(12) + b"\xc2\xea\x81\x60",),
+    "SAS transport": (b"HEADER RECORD*******LIB",),
 }
+STATS_PACKAGES = ("SPSS", "Stata", "SAS", "SAS transport")
 _TAR_MARK = slice(257, 262)
-_NEED_SEEKING = ("Parquet", "Feather", "HDF5")
+_NEED_SEEKING = ("Parquet", "Feather", "HDF5", *STATS_PACKAGES)
 _NOT_TEXT = {
     "R text": "an R file in ASCII or native form. In R, save it again with saveRDS(betas, 'betas.rds')",
     "pickle": (
@@ -35,7 +40,7 @@ _NOT_TEXT = {
     "qs": "in R's qs format. In R, save it again with saveRDS(betas, 'betas.rds')",
     "Zstandard": "packed with Zstandard. Unpack it with unzstd",
     "IDAT": "an IDAT file. Its name must end in _Grn.idat or _Red.idat, and both colours must be given",
-    "R": "an R file, which solar reads only as a matrix or a sample sheet. Export it with write.csv()",
+    "R": "an R file, which solar does not read for this. Export it with write.csv()",
     "tar": "an archive of files. Unpack it, and name the one to read",
 }
 

@@ -16,13 +16,13 @@ MANY_SAMPLES = 20_000
 # Betas pack about threefold, but p-values several hundredfold. So a file may always hold what its cells can fill.
 _MAX_PACKING_RATIO = 100
 _ALWAYS_UNPACKED_BYTES = 256 << 20
-_MOST_PROBES = 2_000_000  # twice the largest array
-_BYTES_PER_CELL = 32
+MOST_PROBES = 2_000_000  # twice the largest array
+_BYTES_PER_CELL, _BYTES_PER_NUMBER = 32, 8
 _NEGLIGIBLE_MEMORY = 1 << 24
 
 
 def bytes_to_fill(n_columns: int, n_rows: int | None = None) -> int:
-    return n_columns * (n_rows or _MOST_PROBES) * _BYTES_PER_CELL
+    return n_columns * (n_rows or MOST_PROBES) * _BYTES_PER_CELL
 
 
 def size_text(count: float) -> str:
@@ -49,6 +49,21 @@ def check_sample_count(name: object, count: int) -> None:
     if count > MAX_SAMPLES:
         raise SolarError(
             f"{name} has {count:,} samples, and the limit is {MAX_SAMPLES:,}. If these are CpGs, set --samples-in."
+        )
+
+
+def check_probe_count(name: object, count: int) -> None:
+    """For a file that says at its start how many it has."""
+    if count > MOST_PROBES:
+        raise SolarError(f"{name} has {count:,} probes, and the limit is {MOST_PROBES:,}. Is it from an array?")
+
+
+def check_sheet_size(name: object, n_rows: int, n_columns: int) -> None:
+    """For a sheet or a list in a binary file, which is held in memory as text."""
+    if n_rows > MOST_PROBES or _BYTES_PER_NUMBER * n_rows * n_columns > MAX_WHOLE_FILE_BYTES:
+        raise SolarError(
+            f"{name} has {n_rows:,} rows of {n_columns:,} columns, and the limit for a sheet or a list is "
+            f"{MOST_PROBES:,} rows and {size_text(MAX_WHOLE_FILE_BYTES)}. Save only the columns that you need."
         )
 
 

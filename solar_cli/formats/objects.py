@@ -48,11 +48,13 @@ def sheet_beside(tables: Tables, samples: list[str], path: Path, warn: Callable[
     found = {}
     for name, table in _sheets(tables).items():
         try:
-            match = match_samples(samples, sheet := table.sheet(), None, name)
+            match = match_samples(samples, sheet := table.sheet(path), None, name)
         except SolarError:
             warn(f"The data frame {name} of {path.name} has no column of the sample names, and is not used.")
             continue
         found[name] = in_order_of(sheet, [match.rows.get(sample) for sample in samples])
+        if found[name].get("column_1") == samples:  # R's row names
+            del found[name]["column_1"]
     if len(found) > 1:
         warn(
             f"Several data frames of {path.name} describe the samples, and none is used: {listing(found)}. "

@@ -17,8 +17,9 @@ from solar_cli.fields import find_column
 from solar_cli.formats.kinds import kind_of
 from solar_cli.formats.probes import is_probe
 from solar_cli.formats.splitting import split_line
-from solar_cli.formats.tables import ARROW_TABLES, Table
+from solar_cli.formats.tables import Table
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.typed_files import TYPED_TABLES
 from solar_cli.parallel import ordered_map, usable_cores
 
 _ID = ("IlmnID", "ID", "Probe_ID", "cpg", "cpg_id", "TargetID", "ID_REF", "probe", "Name")
@@ -117,7 +118,7 @@ def _find_header(file: TextFile, with_design: bool) -> _Header:
 
 
 def read_probe_table(path: Path, encoding: str | None = None, *, with_design: bool = False) -> ProbeTable:
-    if open_table := ARROW_TABLES.get(kind_of(path)):
+    if open_table := TYPED_TABLES.get(kind_of(path)):
         return _read_typed(open_table(path), path, with_design)
     if with_design:
         return _read_manifest(path, encoding, path.stat().st_mtime_ns)

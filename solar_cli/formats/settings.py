@@ -41,6 +41,8 @@ class ReadingSettings(Settings):
     values: Values = "auto"
     decimal: Decimal = "auto"
     samples_in: SamplesIn = "auto"
+    missing: tuple[str, ...] = ()
+    """Codes that mean unknown, each as CODE or COLUMN=CODE."""
     normalization: Normalization = "noob"
     beta_offset: float = 100
     detection_p: float = 0.01

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from solar_cli.errors import SolarError
-from solar_cli.fields import number, squashed
+from solar_cli.fields import looks_numeric, number, squashed
 from solar_cli.formats import limits
 from solar_cli.formats.csv_text import restore
 from solar_cli.formats.sheet_numbers import with_plain_numbers
@@ -24,6 +24,8 @@ _USUAL_TITLE = re.compile(
 )
 _SECTION = re.compile(r'"?\[(\w+)\]"?[\s,;]*')
 
+_DIGITS_OF_A_BARCODE = (10, 12)
+
 
 def read_sheet(
     path: Path,
@@ -33,6 +35,10 @@ def read_sheet(
 ) -> Sheet:
     file = TextFile(path, encoding, warn, limits.MAX_WHOLE_FILE_BYTES, choice or SheetChoice())
     return sheet_from_lines(list(file.lines()), path)
+
+
+class Levels(list[str]):
+    """A column that its file declares to hold levels, however much they look like numbers."""
 
 
 def read_own_table(path: Path) -> Sheet:
@@ -49,7 +55,7 @@ def row_count(sheet: Sheet) -> int:
 
 def in_order_of(sheet: Sheet, rows: Sequence[int | None]) -> Sheet:
     """``None`` gives an empty row."""
-    return {title: ["" if row is None else cells[row] for row in rows] for title, cells in sheet.items()}
+    return {title: type(cells)("" if row is None else cells[row] for row in rows) for title, cells in sheet.items()}
 
 
 def sheet_from_lines(lines: list[str], path: Path, *, is_own: bool = False) -> Sheet:
@@ -62,7 +68,7 @@ def sheet_from_lines(lines: list[str], path: Path, *, is_own: bool = False) -> S
     header = rows[start][1]
     body = [row for row in rows[start + 1 :] if row[1] != header]
     if all(len(cells) == len(header) + 1 for _, cells in body) and any(cells[-1] for _, cells in body):
-        _check_row_names(body, delimiter, path)
+        _check_row_names(header, body, delimiter, path)
         header = ["", *header]  # R gives its row names no title
     for line, cells in body:
         if any(cells[len(header) :]):
@@ -79,14 +85,17 @@ def sheet_from_lines(lines: list[str], path: Path, *, is_own: bool = False) -> S
     return sheet if is_own and delimiter == "," else with_plain_numbers(sheet, delimiter)
 
 
-def _check_row_names(body: list[Row], delimiter: str, path: Path) -> None:
+def _check_row_names(header: list[str], body: list[Row], delimiter: str, path: Path) -> None:
     """One cell too many in every row is also what unquoted decimal commas look like."""
-    if delimiter != ",":
-        return
+    if delimiter != "," or (
+        squashed(header[0]).startswith("age") and not any(looks_numeric(cells[0]) for _, cells in body)
+    ):
+        return  # ages are no names, so the names have no title
     for index in range(1, len(body[0][1]) - 1):
         whole, fraction = ([cells[column] for _, cells in body] for column in (index, index + 1))
         has_row_numbers = all(cells[0].isdecimal() for _, cells in body)
-        if not has_row_numbers and all(cell.lstrip("-").isdecimal() for cell in whole + fraction):
+        could_be_decimals = not has_row_numbers and max(map(len, fraction)) not in _DIGITS_OF_A_BARCODE
+        if could_be_decimals and all(cell.lstrip("-").isdecimal() for cell in whole + fraction):
             raise SolarError(
                 f"{path}: every row has one cell more than the header, so '{whole[0]},{fraction[0]}' may be one number "
                 "or two. Use decimal points, or give the first column a title."

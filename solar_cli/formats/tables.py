@@ -1,18 +1,18 @@
 """Tables in binary files, whose columns have types and can be read a few at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
-from solar_cli.formats.kinds import kind_of
-from solar_cli.formats.sheets import Sheet, free_title, read_sheet
-from solar_cli.formats.workbook import SheetChoice
+from solar_cli.formats import limits
+from solar_cli.formats.sheets import Levels, Sheet, free_title
 
 Batch = list[pa.Array]
 BATCH_ROWS = 65_536
@@ -33,13 +33,20 @@ class Table:
             columns += [column_texts(column[:count]) for column in batch]
         return [list(row) for row in zip(*columns, strict=True)]
 
-    def sheet(self, columns: Sequence[int] | None = None) -> Sheet:
+    def has_levels(self, index: int) -> bool:
+        """Whether the file declares that column to hold levels, as an R factor does."""
+        return False
+
+    def sheet(self, path: Path, columns: Sequence[int] | None = None) -> Sheet:
         columns = range(len(self.titles)) if columns is None else columns
+        limits.check_sheet_size(path, self.n_rows, len(columns))
         batches = list(self.batches(columns)) if columns else []
         sheet: Sheet = {}
         for at, index in enumerate(columns):
             title = free_title(self.titles[index].strip() or f"column_{index + 1}", sheet)
-            sheet[title] = [cell for batch in batches for cell in column_texts(batch[at])]
+            cells = [cell for batch in batches for cell in column_texts(batch[at])]
+            has_levels = self.has_levels(index) or any(pa.types.is_dictionary(batch[at].type) for batch in batches)
+            sheet[title] = Levels(cells) if has_levels else cells
         return sheet
 
 
@@ -51,6 +58,13 @@ def _text(cell: object) -> str:
 
 def column_texts(column: pa.Array) -> list[str]:
     return list(map(_text, column.to_pylist()))
+
+
+def labelled(cells: list[Any], labels: Mapping[Any, str]) -> pa.Array:
+    """By its labels, if every value has one. A few labels among numbers, as on the ends of a scale, are passed over."""
+    texts, names = list(map(_text, cells)), {_text(value): label for value, label in labels.items()}
+    is_labelled = set(texts) - {""} <= set(names)
+    return pa.array([names.get(text, "") if text and is_labelled else text for text in texts], pa.string())
 
 
 @dataclass
@@ -71,6 +85,15 @@ class NamedMatrix(Table):
             rows = slice(start, min(start + size, self.n_rows))
             values = dict(zip(numeric, self.read(rows, numeric) if numeric else (), strict=True))
             yield [pa.array(native(values[index - 1])) if index else self.row_names[rows] for index in columns]
+
+    def without_rows(self, rows: Sequence[int]) -> "NamedMatrix":
+        kept = np.delete(np.arange(self.n_rows), rows)
+
+        def read(some: slice, columns: list[int]) -> Floats:
+            own = kept[some]
+            return self.read(slice(own[0], own[-1] + 1), columns)[:, own - own[0]]
+
+        return NamedMatrix(self.row_names.take(kept), self.column_names, read)
 
 
 def native(values: Floats) -> Floats:
@@ -125,16 +148,3 @@ class FeatherTable(Table):
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=fields))
             for batch in filter(len, map(reader.get_batch, range(reader.num_record_batches))):
                 yield [batch.column(place[index]) for index in columns]
-
-
-ARROW_TABLES: dict[str, Callable[[Path], Table]] = {"Parquet": ParquetTable, "Feather": FeatherTable}
-
-
-def read_any_sheet(
-    path: Path,
-    encoding: str | None = None,
-    warn: Callable[[str], None] | None = None,
-    choice: SheetChoice | None = None,
-) -> Sheet:
-    open_table = ARROW_TABLES.get(kind_of(path))
-    return open_table(path).sheet() if open_table else read_sheet(path, encoding, warn, choice)

@@ -66,7 +66,7 @@ def score_clocks(
             columns[f"{clock.name}_residual"] = unknown if residuals is None else residuals
 
     computed = [name for name, one in facts.items() if one.computed]
-    remarks += coverage_warnings(facts, min_coverage, _REMEDIES, fills_absent=rules.fill_absent)
+    remarks += coverage_warnings(facts, min_coverage, _REMEDIES, fills_absent=missing_cpgs == "reference")
     for text in [*remarks, *part_of_an_array(computed, source.n_cpgs)]:
         warnings.warn(text, stacklevel=2)
     table = pd.DataFrame(columns, source.samples)

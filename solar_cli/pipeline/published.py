@@ -68,7 +68,7 @@ def _has_papers_clocks(study: Study) -> bool:
     state = state_of(study, "clocks")
     settings = state.settings(ClockSettings)
     that_matter = replace(settings, clocks=ClockSettings.clocks, cells=None, gestational_age=None, group=None)
-    return state.word == "done" and that_matter == ClockSettings()
+    return state.word == "done" and that_matter in (ClockSettings(), ClockSettings(missing_cpgs="drop"))
 
 
 def _papers_fit(study: Study, clock: str) -> str | None:

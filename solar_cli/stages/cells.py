@@ -98,7 +98,7 @@ class Fractions:
 
 def cells_command(
     reference: Annotated[
-        str, Option(metavar="blood|blood12|FILE", help="Usual betas of each cell type: bundled, or your own.")
+        str, Option(metavar="blood|FILE", help="Usual betas of each cell type: bundled, or your own.")
     ] = CellsSettings.reference,
     study: StudyOption = None,
 ) -> None:
@@ -134,7 +134,7 @@ def estimate_fractions(store: Store, settings: CellsSettings) -> Fractions:
     else:
         own = Path(settings.reference).expanduser()
         if not own.exists():
-            raise SolarError(f"{own} does not exist. A cell reference is {' or '.join(BUNDLED)}, or a file.")
+            raise SolarError(f"{own} does not exist. A cell reference is blood, or a file.")
         references, settings = {own.name: read_cell_reference(own)}, CellsSettings(reference=str(own.resolve()))
     betas = {title: store.betas_of(list(reference.index)) for title, reference in references.items()}
     found = {title: int((~np.isnan(values)).any(axis=1).sum()) for title, values in betas.items()}

@@ -155,9 +155,7 @@ class Study:
             return whole
         if name.endswith(".json"):
             finding = self._read(self.path(name)).findings.get(part)
-            if isinstance(finding, list):
-                return digest(json.dumps(finding)) if finding else None
-            return str(finding)
+            return (finding if isinstance(finding, str) else digest(json.dumps(finding))) if finding else None
         table = self.table(name)
         if mark == "?":
             del table["sample_id"]

@@ -13,12 +13,13 @@ import numpy as np
 
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
-from solar_cli.fields import is_missing, number
+from solar_cli.fields import composed, is_missing, number
 from solar_cli.formats.ages import AgeSource, is_impossible_age, is_same_age, years_in
 from solar_cli.formats.sample_names import sentrix_id
 from solar_cli.formats.sheets import Sheet
 from solar_cli.phrases import ADD_ANNOTATION
-from solar_cli.science.samples.columns import is_measurement
+from solar_cli.science.quality.likeness import share_of_near_mates
+from solar_cli.science.samples.columns import has_small_groups, is_measurement, is_numbering
 from solar_cli.science.samples.covariates import Covariate
 from solar_cli.science.samples.sex import completed_sex, infer_sex, is_female, sex_from_signals, stated_sex
 from solar_cli.settings import NO_GROUP
@@ -26,6 +27,7 @@ from solar_cli.study import layout, searches
 from solar_cli.study.annotation import sex_chromosomes
 from solar_cli.study.evidence import Evidence, read_evidence
 from solar_cli.study.folder import Study
+from solar_cli.study.likeness import Likeness
 from solar_cli.study.provenance import as_typed, record_file
 from solar_cli.study.staleness import require, require_current
 from solar_cli.study.store import Store
@@ -34,6 +36,8 @@ AGES = "age_years"
 PERSON = "person"
 _MOST_X_PROBES, _MOST_Y_PROBES = 1500, 375
 _FEWEST_Y_PROBES = 10  # the seven of 27K are bright in samples whose X is a female's
+_MOST_DECLARED_LEVELS = 12
+_ALIKE_GROUPS = 0.5  # of the mates among the nearest; chance gives under a fifth
 _CPGS_FOR_TISSUES = 2000
 _BARCODE_PARTS = {"slide": searches.SLIDE, "position": searches.POSITION}
 _LARGEST_NUMBER = 1e100  # its square must not overflow
@@ -60,6 +64,7 @@ class SampleData:
         self.study, self.store = study, store
         self.used: list[str] = []
         """The files and columns that were read, for provenance."""
+        self.read_as_numbers: list[str] = []
         self._computed: dict[str, Sheet] = {}
         sheet = read_aligned(study, layout.SAMPLES, store.samples) if study.has(layout.SAMPLES) else {}
         self.whole_sheet = {title: cells for title, cells in sheet.items() if only is None or title in only}
@@ -95,10 +100,11 @@ class SampleData:
     def cells_of(self, title: str) -> list[str]:
         """Missing ones are empty. "None" stays, being as often a level, as in a column of treatments."""
         self.used.append(f"{layout.SAMPLES}#{title}")
-        return ["" if is_missing(cell) and cell.casefold() != "none" else cell for cell in self.sheet[title]]
+        return ["" if is_missing(cell) and cell.casefold() != "none" else composed(cell) for cell in self.sheet[title]]
 
     def numbers(self, title: str) -> Floats:
         cells = self.cells_of(title)
+        self.read_as_numbers.append(title)
         values = [number(cell) for cell in cells]
         for sample, cell, value in zip(self.store.samples, cells, values, strict=True):
             if value is None or abs(value) > _LARGEST_NUMBER:
@@ -162,9 +168,30 @@ class SampleData:
         cells = self.cells_of(title)
         if kind == "spline":
             return Covariate(title, self.numbers(title), is_spline=True)
-        if kind == "numeric" or (not kind and is_measurement(title, cells)):
+        if kind == "numeric" or (not kind and is_measurement(title, cells) and not self._is_label(title)):
             return Covariate(title, self.numbers(title))
         return Covariate.from_labels(title, cells)
+
+    def imported(self, finding: str) -> list[str]:
+        """Titles of columns, as the import noted them."""
+        record = self.study.record("import")
+        return list(record.findings.get(finding, ())) if record else []
+
+    def has_declared_levels(self, title: str) -> bool:
+        """As an R factor has. Two levels do as numbers, and many are a measurement that R once took for text."""
+        if not 2 < len(set(self.whole_sheet[title]) - {""}) <= _MOST_DECLARED_LEVELS:
+            return False
+        self.used.append(f"{record_file('import')}#level_columns")
+        return title in self.imported("level_columns") and title not in (
+            self.age_source.columns if self.age_source else ()
+        )
+
+    def _is_label(self, title: str) -> bool:
+        cells = self.whole_sheet[title]
+        could_number_pairs = is_numbering(cells) and has_small_groups(title, cells)
+        return self.has_declared_levels(title) or (
+            could_number_pairs and self._share_of_near_mates(title) > _ALIKE_GROUPS
+        )
 
     def computed_table(self, name: str, command: str) -> Sheet:
         """Clocks or cell fractions. Like the sample sheet, these are the user's to correct."""
@@ -282,7 +309,20 @@ class SampleData:
         return Covariate(PERSON, np.where(self.is_chosen, places, np.nan), tuple(levels.tolist()))
 
     def detected_subjects(self) -> Covariate | None:
-        return self.groups(self.subject_column(is_input=True))
+        """A column that is titled or shaped like subjects; or one whose few-sample groups are alike in their betas."""
+        title = self.subject_column(is_input=True)
+        if title is None and (candidates := self.search(searches.SMALL_GROUPS)):
+            best = max(candidates, key=lambda one: (self._share_of_near_mates(one), len(set(self.sheet[one]))))
+            title = best if self._share_of_near_mates(best) > _ALIKE_GROUPS else None
+        return self.groups(title)
+
+    def _share_of_near_mates(self, title: str) -> float:
+        cells = ["" if is_missing(cell) else cell for cell in self.whole_sheet[title]]
+        return share_of_near_mates(Covariate.from_labels(title, cells).groups(), self.likeness.neighbours())
+
+    @property
+    def likeness(self) -> Likeness:
+        return Likeness(self.study, self.store, self.autosomal_spread)
 
     def subjects(self, group: str | None) -> Covariate | None:
         """What --group names; without it, a column that looks like repeated subjects."""

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from solar_cli.fields import columns_named, find_column
 from solar_cli.formats.sample_names import POSITION_TITLES, SLIDE_TITLES, sentrix_id
 from solar_cli.formats.sheets import Sheet
-from solar_cli.science.samples.columns import subject_column
+from solar_cli.science.samples.columns import has_small_groups, subject_column
 from solar_cli.science.samples.gestation import gestational_titles
-from solar_cli.science.samples.sex import SEX_TITLES
+from solar_cli.science.samples.sex import SEX_PREFIX, SEX_TITLES
 from solar_cli.study import layout
 from solar_cli.study.provenance import Record
 
 SUBJECTS, SEX, GESTATION, SLIDE, POSITION = "repeated subjects", "sex", "gestational age", "slides", "positions"
+SMALL_GROUPS = "pairs or other small groups"
 _NAMED = "the name "
 
 
@@ -39,10 +40,13 @@ def found_by(search: str, sheet: Sheet) -> list[str]:
     filled = [title for title, cells in sheet.items() if any(cells)]
     if search == GESTATION:
         return gestational_titles(filled)
+    if search == SMALL_GROUPS:
+        return [title for title in filled if has_small_groups(title, sheet[title])]
     if search == SUBJECTS:
         title = subject_column(sheet)
     elif search == SEX:
-        title = find_column(filled, *SEX_TITLES)
+        prefixed = (title for title in filled if all(SEX_PREFIX.match(cell) for cell in sheet[title] if cell))
+        title = find_column(filled, *SEX_TITLES) or next(prefixed, None)
     elif search in (SLIDE, POSITION):
         titled = find_column(list(sheet), *(SLIDE_TITLES if search == SLIDE else POSITION_TITLES))
         title = next((title for title in filled if are_barcodes(sheet[title])), titled)

@@ -13,7 +13,6 @@ from solar_cli.science.samples.columns import subject_columns
 from solar_cli.science.samples.covariates import Covariate
 from solar_cli.settings import NO_GROUP
 from solar_cli.study import layout
-from solar_cli.study.likeness import alike_pairs
 from solar_cli.study.sample_data import PERSON, SampleData
 from solar_cli.study.staleness import staleness
 
@@ -81,7 +80,7 @@ def _repeated_people(data: SampleData) -> Covariate | None:
 def _look_alikes(data: SampleData) -> Covariate | None:
     """Once some pairs are clear, faint ones count too: keeping strangers together costs a fold nothing."""
     data.used.append(layout.WHO_IS_WHO)
-    n, (clear, faint) = data.store.n_samples, alike_pairs(data)
+    n, (clear, faint) = data.store.n_samples, data.likeness.alike_pairs()
     if not data.is_chosen[clear].all(axis=1).any():
         return None
     groups = linked_groups(faint, n)
@@ -97,7 +96,7 @@ def ignored_repeats(data: SampleData, cohort: Cohort, group: str | None, subject
     if people := _people_unless_stale(data):
         persons = people.of(cohort.rows).groups()
     elif subjects is None or not subjects.known[cohort.rows].all():
-        pairs = alike_pairs(data)[0]
+        pairs = data.likeness.alike_pairs()[0]
         is_open = ~subjects.known[pairs].all(axis=1) if subjects else np.ones(len(pairs), bool)
         persons = linked_groups(pairs[is_open], data.store.n_samples)[cohort.rows]
     else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from solar_cli.arrays import Bools
 from solar_cli.errors import UsageError, counted, listing, suggestion
-from solar_cli.fields import number
+from solar_cli.fields import composed, number
 from solar_cli.formats.ages import stated_age
 from solar_cli.science.samples.covariates import Covariate
 from solar_cli.science.samples.sex import SEX_TITLES, stated_sex
@@ -77,7 +77,7 @@ def choose_samples(data: SampleData, conditions: Sequence[str]) -> Choice | None
 
 
 def _meeting(data: SampleData, condition: str) -> _Met:
-    name, comparison, value = _parsed(condition, list(data.sheet))
+    name, comparison, value = _parsed(composed(condition), list(data.sheet))
     if name.casefold() == "age" and data.has_ages():
         return _by_age(data, comparison, value)
     if name.casefold() == "sample_id" and name not in data.sheet:

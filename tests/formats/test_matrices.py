@@ -261,7 +261,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(limits, "_ALWAYS_UNPACKED_BYTES", 1 << 20)
     p_values = ZEROS.iloc[:1].to_csv(header=False, float_format="%.20f") * 20_000  # they pack 300-fold
     assert_same(read(CSV, gzip.compress((ZEROS.to_csv() + p_values).encode()), names=["b.csv", "detectionP.csv.gz"]))
-    monkeypatch.setattr(limits, "_MOST_PROBES", 10_000)
+    monkeypatch.setattr(limits, "MOST_PROBES", 10_000)
     assert "100 times its size" in read(gzip.compress((CSV + LINES[1] * 500_000).encode()), code=1)
     monkeypatch.setattr(limits, "MAX_SAMPLES", 2)
     assert "the limit is 2" in read(CSV, code=1)

@@ -59,7 +59,9 @@ def test_the_test_on_ranks_equals_its_formula(seed, has_gaps):
         margin = sandwich / (pooled * (1 + np.sqrt(2 * (np.sum(u**4) - 1 / n))))
         if abs(margin - 1) > 0.01:
             expected = u @ z / np.sqrt(sandwich if margin > 1 else pooled)
-            assert (statistic, freedom) == pytest.approx((expected, n - 4), rel=0.03 if has_gaps else 1e-8, abs=0.02 * has_gaps)
+            assert (statistic, freedom) == pytest.approx(
+                (expected, n - 4), rel=0.03 if has_gaps else 1e-8, abs=0.02 * has_gaps
+            )
 
 
 def test_an_interaction_is_not_fooled_by_a_small_group_with_more_noise():

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from solar_cli.arrays import Floats, Ints
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance, no_progress
-from solar_cli.fields import is_missing, squashed
+from solar_cli.fields import folded, is_missing, squashed
 from solar_cli.formats import limits
 from solar_cli.formats.matrix.blocks import Block, Selection
 from solar_cli.formats.matrix.columns import SampleColumns
@@ -23,6 +23,7 @@ from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
 from solar_cli.formats.matrix.titles import bare_role, is_annotation_title, is_m_value_title, is_statistic_title
 from solar_cli.formats.probes import is_probe
+from solar_cli.formats.sheet_numbers import with_plain_numbers
 from solar_cli.formats.sheets import Sheet, free_title
 
 ReadBlocks = Callable[[dict[str, list[int]], list[int], Advance], Iterator[Block]]
@@ -147,6 +148,10 @@ def open_long_table(
     """``None`` if it turns out to hold one sample, and no name for it."""
     read = partial(_without_empty_rows, read)
     survey = _Survey.of(read({}, columns.labels, no_progress), columns.labels)
+    if title := next(
+        (header[at] for at in columns.labels if at not in survey.levels and _is_titled_sample(header[at])), None
+    ):
+        raise SolarError(f"{path} has over {limits.MAX_SAMPLES:,} samples in column '{title}', which is the limit.")
     column = survey.sample_column(header, reading.settings.id_column) if survey.n_rows else None
     return None if column is None else LongTable(path, header, columns.values, survey, column, read, reading)
 
@@ -177,25 +182,31 @@ class LongTable(BetaSource):
         self._values, self._probes, self._sample_column = values, survey.probes, sample_column
         self._read, self._reading = read, reading
 
-        others = [index for index, levels in survey.levels.items() if len(levels) <= len(self.samples)]
+        others = [
+            index
+            for index, levels in survey.levels.items()
+            if len(set(map(folded, levels.to_pylist()))) <= len(self.samples)
+        ]
         traits = self._traits([index for index in others if index != sample_column])
         self.phenotypes: Sheet = {}
         for index, cells in traits.items():
             self.phenotypes[free_title(header[index], self.phenotypes)] = cells
+        self.phenotypes = with_plain_numbers(self.phenotypes, ",")
         used = {sample_column, *values.values(), *traits}
         self.ignored = [header[index] for index in survey.levels if index not in used]
 
     def _traits(self, columns: list[int]) -> dict[int, list[str]]:
         """The columns that have one value for each sample, such as age."""
-        pairs: dict[int, set[tuple[str, str]]] = {index: set() for index in columns}
+        pairs: dict[int, dict[tuple[str, str], str]] = {index: {} for index in columns}
         for block in self._read({}, [self._sample_column, *columns], no_progress) if columns else ():
             for index, seen in list(pairs.items()):
                 both = pa.table({"sample": block.texts[self._sample_column], "cell": block.texts[index]})
                 distinct = both.group_by(["sample", "cell"]).aggregate([])
-                seen.update(zip(distinct["sample"].to_pylist(), distinct["cell"].to_pylist(), strict=True))
+                for sample, cell in zip(distinct["sample"].to_pylist(), distinct["cell"].to_pylist(), strict=True):
+                    seen.setdefault((sample, folded(cell)), cell)
                 if len(seen) > len(self.samples):
                     del pairs[index]
-        by_sample = {index: dict(seen) for index, seen in pairs.items()}
+        by_sample = {index: {sample: cell for (sample, _), cell in seen.items()} for index, seen in pairs.items()}
         return {index: [cells[name] for name in self.samples] for index, cells in by_sample.items()}
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:

@@ -15,18 +15,18 @@ from solar_cli.formats.matrix.sniffing import sniff
 from solar_cli.formats.matrix.soft_tables import SoftTables, samples_with_tables
 from solar_cli.formats.matrix.source import BetaSource, Reading
 from solar_cli.formats.matrix.typed_tables import open_table
-from solar_cli.formats.objects import choose_matrix, sheet_beside
+from solar_cli.formats.objects import choose_matrix, has_probes, sheet_beside
 from solar_cli.formats.sheets import in_order_of
-from solar_cli.formats.tables import ARROW_TABLES
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.typed_files import TYPED_TABLES
 from solar_cli.formats.workbook import SheetChoice
 
 
 def open_matrix(path: Path, reading: Reading) -> tuple[BetaSource | None, Series | None]:
     """Reads only what names the samples. A GEO file also describes its series, and may hold no values."""
     kind = kind_of(path)
-    if kind in ARROW_TABLES:
-        return open_table(ARROW_TABLES[kind](path), path, reading), None
+    if kind in TYPED_TABLES:
+        return open_table(TYPED_TABLES[kind](path), path, reading), None
     if kind in ("R", "HDF5"):
         return (_open_r if kind == "R" else _open_h5ad)(path, reading), None
     file = TextFile(path, reading.settings.encoding, reading.warn, sheet=SheetChoice(reading.settings.sheet))
@@ -51,23 +51,27 @@ def _open_text(file: TextFile, reading: Reading, *, is_series_matrix: bool) -> B
 
 
 def _open_r(path: Path, reading: Reading) -> BetaSource:
-    from solar_cli.formats.r_objects import read_r_tables
-    from solar_cli.formats.r_stream import EXPORT_FROM_R
+    from solar_cli.formats.r_objects import read_r_file
 
-    tables, unreadable = read_r_tables(path, reading.scratch, reading.settings.samples_in)
+    contents = read_r_file(path, reading.scratch, reading.settings.samples_in)
+    tables = contents.tables
     reading.objects.update(tables)
+    if contents.unreadable and not any(map(has_probes, tables.values())) and reading.settings.object not in tables:
+        raise contents.refusal(path)
     name = choose_matrix(tables, reading.settings.object, path)
     source = open_table(tables.pop(name), path, reading)
-    if unreadable and name != reading.settings.object:
+    if contents.unreadable and name != reading.settings.object:
         advice = (
-            f"{path} holds {unreadable}, which cannot be read. If the betas are there, export them in R: "
-            f"{EXPORT_FROM_R}."
+            f"{path} holds {contents.described()}, which cannot be read. If the betas are there, export them in R: "
+            f"{contents.export}."
         )
         if len(source.samples) == 1:  # more likely a table of results
             raise SolarError(f"{advice} If they are in {name}, give --object {name}.")
         reading.warn(advice)
     source.description += f", from object {name}" if name else ""
-    if not reading.settings.samples and (sheet := sheet_beside(tables, source.samples, path, reading.warn)):
+    if own := contents.own_sheets.get(name):
+        tables = {own: tables[own]}
+    if (own or not reading.settings.samples) and (sheet := sheet_beside(tables, source.samples, path, reading.warn)):
         source.phenotypes = (source.phenotypes or {}) | sheet
     return source
 
@@ -83,7 +87,9 @@ def _open_h5ad(path: Path, reading: Reading) -> BetaSource:
     matrix, sheet = read_h5ad(path, name, reading.settings.samples_in)
     source = open_table(matrix, path, reading)
     row_of = {sample.strip(): row for row, sample in enumerate(matrix.column_names)}
-    source.phenotypes = in_order_of(sheet, [row_of.get(sample) for sample in source.samples])
+    source.phenotypes = (source.phenotypes or {}) | in_order_of(
+        sheet, [row_of.get(sample) for sample in source.samples]
+    )
     return source
 
 

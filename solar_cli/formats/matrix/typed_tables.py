@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Advance
+from solar_cli.formats import limits
 from solar_cli.formats.matrix.blocks import Block, stacked
 from solar_cli.formats.matrix.columns import Columns, classify_columns
 from solar_cli.formats.matrix.evidence import check_probe_column
@@ -20,11 +22,12 @@ from solar_cli.formats.matrix.sample_rows import sample_names, split_columns
 from solar_cli.formats.matrix.scale import Scale
 from solar_cli.formats.matrix.sniffing import has_samples_in_rows, probe_column_of
 from solar_cli.formats.matrix.source import BetaSource, Piece, Reading
-from solar_cli.formats.probes import has_v2_suffixes, plain_names
-from solar_cli.formats.tables import NamedMatrix, Table
+from solar_cli.formats.probes import has_v2_suffixes, is_methylation_probe, is_snp_or_control, plain_names
+from solar_cli.formats.tables import NamedMatrix, Table, column_texts
 
 _SAMPLES_AT_ONCE = 48
 _PROBES_AT_ONCE = 2048
+_MOST_TRAITS = 20
 
 
 def _numbers(columns: Sequence[pa.Array], path: Path, *, bounds: bool = False) -> Floats:
@@ -60,6 +63,10 @@ def _blocks(
 def open_table(table: Table, path: Path, reading: Reading) -> BetaSource:
     if table.n_rows == 0:
         raise SolarError(f"{path} has no rows. Write it again.")
+    if isinstance(table, NamedMatrix):
+        limits.check_sample_count(path, len(table.column_names))
+        if rows_of_traits := _rows_of_traits(table):
+            return _with_traits(table, rows_of_traits, path, reading)
     titles, is_matrix = [title.strip() for title in table.titles], isinstance(table, NamedMatrix)
     if not is_matrix and has_samples_in_rows(titles, reading.settings):
         return _SampleRows(table, path, reading)
@@ -71,6 +78,27 @@ def open_table(table: Table, path: Path, reading: Reading) -> BetaSource:
         if long:
             return long
     return _ProbeRows(table, path, probe_column, classify_columns(titles, rows, probe_column, path, reading), reading)
+
+
+def _rows_of_traits(matrix: NamedMatrix) -> list[int]:
+    """A few words among the probes, as pyaging keeps age and female there."""
+    names = pc.utf8_trim_whitespace(matrix.row_names)
+    is_word = pc.and_not(
+        pc.match_substring_regex(names, r"^\pL"), pc.or_(is_methylation_probe(names), is_snp_or_control(names))
+    )
+    rows = np.flatnonzero(np.array(is_word)).tolist()
+    return rows if len(rows) <= min(_MOST_TRAITS, matrix.n_rows / 5) else []
+
+
+def _with_traits(matrix: NamedMatrix, rows: list[int], path: Path, reading: Reading) -> BetaSource:
+    source = open_table(matrix.without_rows(rows), path, reading)
+    column_of = {name.strip(): column for column, name in enumerate(matrix.column_names)}
+    if set(source.samples) <= set(column_of):
+        columns, source.phenotypes = [column_of[name] for name in source.samples], {}
+        for row in rows:
+            values = matrix.read(slice(row, row + 1), list(range(len(matrix.column_names))))[columns, 0]
+            source.phenotypes[matrix.row_names[row].as_py()] = column_texts(pa.array(values.astype(str).astype(float)))
+    return source
 
 
 class _ProbeRows(ColumnSource):
@@ -95,7 +123,7 @@ class _SampleRows(BetaSource):
         self.files = [path]
         self._table, self._reading = table, reading
         self._probes, others = split_columns(table.titles, partial(table.first_rows, 10))
-        self.phenotypes = table.sheet(others)
+        self.phenotypes = table.sheet(path, others)
         self.samples = sample_names(self.phenotypes, path, reading.settings.id_column)
 
     def pieces(self, wanted: Sequence[str], advance: Advance) -> Iterator[Piece]:

@@ -34,6 +34,9 @@ class Clock:
     doi: str = ""
     notice: str | None = None
     """Its owners' terms, as a key of ``NOTICES``."""
+    remark: str | None = None
+    fills_absent: bool = False
+    """Whether its authors give an absent CpG a usual value."""
     aliases: tuple[str, ...] = ()
     intercept: float = 0.0
     per_year_of_age: float = 0.0

@@ -2,7 +2,7 @@
 
 Most clocks take the betas as they are, as in R's methylclock: a gap takes its CpG's median, and an absent CpG is
 dropped. The others follow their authors: epiTOC is the mean of the CpGs that are there, DunedinPACE takes quantiles of
-its background, Zhang's clock z-scores within a sample, and Horvath's can be calibrated to his gold standard.
+its background, Zhang's clock z-scores within a sample, and Horvath's and Knight's can be calibrated.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -17,7 +17,7 @@ from solar_cli.science.clocks.coverage import LEAST_COVERAGE, Coverage
 from solar_cli.science.clocks.lookup import Lookup
 from solar_cli.science.samples.identity import sample_marks
 
-CALIBRATED_CLOCK = "horvath"
+CALIBRATED_CLOCKS = ("horvath", "knight")
 _ADULT = 20
 _FEWEST_MEANS, _ROUNDING_OF_MEANS = 3, 2e-6
 _DAYS_OF_A_WEEK = 7
@@ -25,7 +25,8 @@ _DAYS_OF_A_WEEK = 7
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    fill_absent: bool = False
+    fill_absent: bool | None = None
+    """``None`` for each clock as its authors do."""
     min_coverage: float = LEAST_COVERAGE
     gold_standard: dict[str, float] | None = None
 
@@ -33,7 +34,10 @@ class Rules:
         """The CpGs on which a sample is normalised for this clock, with their usual betas."""
         if clock.takes == "quantiles":
             return background_means(clock.name)
-        return self.gold_standard if clock.name == CALIBRATED_CLOCK else None
+        return self.gold_standard if clock.name in CALIBRATED_CLOCKS else None
+
+    def fills(self, clock: Clock) -> bool:
+        return clock.fills_absent if self.fill_absent is None else self.fill_absent
 
     def cpgs_for(self, clocks: Iterable[Clock]) -> Iterator[str]:
         for clock in clocks:
@@ -62,6 +66,7 @@ class Reading:
     """What dropping the absent CpGs did to the mean, against giving them their usual betas."""
     n_without_usual: int = 0
     """Absent CpGs whose usual beta is unknown."""
+    is_filled: bool = False
 
 
 def transformed(clock: Clock, sums: Floats) -> Floats:
@@ -105,7 +110,7 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
     can_be_filled = ~present & ~np.isnan(usual)
     completed = transformed(clock, of_present + coefficients[can_be_filled] @ inputs[can_be_filled])
     dropped = transformed(clock, of_present / present.mean() if clock.takes == "mean" else of_present)
-    values = completed if rules.fill_absent else dropped
+    values = completed if rules.fills(clock) else dropped
     shifts = (values - completed)[~np.isnan(values)]
     return Reading(
         coverage=coverage,
@@ -113,6 +118,7 @@ def read_clock(clock: Clock, lookup: Lookup, people: People, rules: Rules) -> Re
         thin_samples=thin,
         training_samples=_training_samples(clock, lookup, betas, usual),
         shift=float(shifts.mean()) if len(shifts) else 0.0,
+        is_filled=rules.fills(clock) and bool(can_be_filled.any()),
         n_without_usual=int((~present & ~can_be_filled).sum()),
     )
 

@@ -30,8 +30,7 @@ def by_likeness(betas: Floats) -> Comparer | None:
     if n < FEWEST_FOR_LIKENESS or len(betas) < _FEWEST_CPGS:
         return None
     scores = _component_scores(centred_rows(betas))
-    rest = scores[min(_MOST_COMPONENTS, n // _SAMPLES_FOR_A_COMPONENT) :]
-    first = _look(rest / np.maximum(np.linalg.norm(rest, axis=0), 1e-12))
+    first = _look(_beyond_leading(scores))
     found = [(first(rows)[1] > ALIKE_FROM) & (rows[:, None] < np.arange(n)) for rows in in_parts(n)]
     second, limit = None, ALIKE_FROM
     if any(part.any() for part in found):
@@ -46,6 +45,30 @@ def by_likeness(betas: Floats) -> Comparer | None:
         return Comparison(rows, correlations, evidence, evidence > ALIKE_FROM, np.zeros(evidence.shape, bool))
 
     return compare
+
+
+def nearest_neighbours(betas: Floats, count: int) -> Ints:
+    """Samples × neighbours, the nearest first: by correlation beyond the leading components."""
+    n = betas.shape[1]
+    rest = _beyond_leading(_component_scores(centred_rows(betas)))
+    found = []
+    for rows in in_parts(n):
+        correlations = rest[:, rows].T @ rest
+        correlations[np.arange(len(rows)), rows] = -np.inf
+        found.append(np.argsort(-correlations, axis=1)[:, : min(count, n - 1)])
+    return np.vstack(found)
+
+
+def share_of_near_mates(groups: Ints, neighbours: Ints) -> float:
+    """Of a sample's mates in its group, how many are also its nearest neighbours; over all samples."""
+    n_mates = np.bincount(groups)[groups] - 1
+    is_near = np.arange(neighbours.shape[1]) < n_mates[:, None]
+    return float(np.sum(is_near & (groups[neighbours] == groups[:, None])) / max(n_mates.sum(), 1))
+
+
+def _beyond_leading(scores: Floats) -> Floats:
+    rest = scores[min(_MOST_COMPONENTS, scores.shape[1] // _SAMPLES_FOR_A_COMPONENT, len(scores) - 1) :]
+    return np.asarray(rest / np.maximum(np.linalg.norm(rest, axis=0), 1e-12))
 
 
 def _component_scores(centred: Floats) -> Floats:

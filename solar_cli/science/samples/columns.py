@@ -28,6 +28,7 @@ _BARCODE_DIGITS = 9
 _MOSTLY_NUMBERS = 0.8
 _MOST_LEVELS_OF_A_SCALE = 10
 _FEWEST_SUBJECTS = 8
+_FEWEST_SMALL_GROUPS, LARGEST_SMALL_GROUP = 5, 7  # a slide has eight
 _MOST_SAMPLES_OF_A_SUBJECT = 8
 
 
@@ -80,6 +81,21 @@ def _names_subjects(title: str, cells: Sequence[str]) -> bool:
     is_id = bool(_ID_TITLE.search(title)) or all(map(_LETTERS_THEN_DIGITS.fullmatch, counts))
     has_many = len(counts) >= max(_FEWEST_SUBJECTS, len(filled) / _MOST_SAMPLES_OF_A_SUBJECT)
     return is_id and has_many and not is_technical(title)
+
+
+def has_small_groups(title: str, cells: Sequence[str]) -> bool:
+    """Whether the column could name subjects or pairs, under whatever title. Only the betas can tell if it does."""
+    counts = Counter(cell for cell in cells if not is_missing(cell))
+    repeated = [count for count in counts.values() if count > 1]
+    has_fractions = any(number(cell) is not None and not cell.isdecimal() for cell in counts)
+    is_no_name = has_fractions or is_technical(title) or bool(re.search(r"(?<![a-z])age(?![a-z])", title, re.I))
+    return len(repeated) >= _FEWEST_SMALL_GROUPS and max(repeated) <= LARGEST_SMALL_GROUP and not is_no_name
+
+
+def is_numbering(cells: Sequence[str]) -> bool:
+    """Whether the values are 1, 2, 3 and so on."""
+    values = {number(cell) for cell in cells if cell}
+    return values in (set(range(len(values))), set(range(1, len(values) + 1)))
 
 
 def subject_columns(sheet: Mapping[str, Sequence[str]]) -> list[str]:

@@ -11,9 +11,10 @@ from solar_cli.fields import squashed
 _USUAL_REFERENCES = (
     *("control", "controls", "ctrl", "ctl", "healthy", "healthycontrol", "normal", "unaffected", "placebo"),
     *("untreated", "unexposed", "never", "neversmoker", "nonsmoker", "wildtype", "wt", "baseline", "before", "pre"),
-    *("negative", "neg", "absent", "none", "no", "n", "false", "low", "hc", "vehicle", "sham", "mock"),
+    *("negative", "neg", "absent", "none", "no", "n", "false", "low", "hc", "vehicle", "sham", "mock", "0"),
 )
-_NEGATED = re.compile(r"(non|never)|(not?|without)[\W_]", re.I)
+_TELLING_WORD = re.compile(r"\b(controls?|ctrl|healthy|normal|unaffected|placebo|untreated|unexposed)\b", re.I)
+_NEGATED = re.compile(r"never|(not?|without)[\W_]", re.I)
 
 
 def levels_of(labels: Sequence[str]) -> list[str]:
@@ -26,7 +27,16 @@ def usual_reference(levels: Sequence[str]) -> str | None:
     """The level that sounds like the controls'."""
     by_word = {squashed(level): level for level in levels}
     known = [by_word[word] for word in _USUAL_REFERENCES if word in by_word]
-    return next(iter([*known, *filter(_NEGATED.match, levels)]), None)
+    # "Non-responder" is the reference beside "responder", but "non-small cell carcinoma" is a disease.
+    denials = [
+        level
+        for word, level in by_word.items()
+        if word.startswith("non") and any(other.startswith(word[3:]) for other in by_word)
+    ]
+    telling = [level for level in levels if _TELLING_WORD.search(level.replace("_", " "))]
+    return next(
+        iter([*known, *(telling if len(telling) == 1 else ()), *denials, *filter(_NEGATED.match, levels)]), None
+    )
 
 
 def as_zero_and_one(labels: Sequence[str], reference: str, other: str) -> Floats:

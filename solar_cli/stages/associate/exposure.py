@@ -6,6 +6,7 @@ import numpy as np
 
 from solar_cli.arrays import Bools
 from solar_cli.errors import SolarError, UsageError, counted, listing
+from solar_cli.fields import folded
 from solar_cli.science.samples.covariates import Covariate
 from solar_cli.science.samples.sex import stated_sex
 from solar_cli.science.samples.two_levels import usual_reference
@@ -60,7 +61,7 @@ def _by_level(column: Covariate, levels: list[str], reference: str | None) -> Ex
             f"2 to {_MOST_LEVELS}. If it is a number, give --exposure {column.name}:numeric and no --reference."
         )
     usual = usual_reference(levels)
-    base = (reference or usual or levels[0]).casefold()
+    base = folded(reference or usual or levels[0])
     if base not in levels:
         raise UsageError(f"--reference must be a level of '{column.name}' ({listing(levels, 12)}), not '{reference}'.")
     terms = [

@@ -15,6 +15,7 @@ from solar_cli.stages import EXPOSURE
 from solar_cli.stages.clocks.result import AGE_MODEL
 from solar_cli.stages.shared.modifiers import Modifier
 from solar_cli.stages.shared.selection import confounding_warning
+from solar_cli.study.codes import Codes, doubt_of_codes
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
@@ -106,6 +107,7 @@ class AssociationResult(Result):
     modifier: Modifier = Modifier(name="age")  # noqa: RUF009
     """Of the rows' ``by_age``, if they have one."""
     adjust: tuple[str, ...] = ()
+    codes: list[Codes] = field(default_factory=list)
     confounders: list[Link] = field(default_factory=list)
 
     @property
@@ -152,6 +154,8 @@ class AssociationResult(Result):
         return f"The effect of {what}{f' beyond {beyond}' if beyond else ''}, in {samples}{model}."
 
     def verdict(self) -> str:
+        if self.codes:
+            return doubt_of_codes(self.codes)
         passing = sorted((row for row in self.rows if row.overall.passes), key=lambda row: row.overall.p_value)
         circular = list(dict.fromkeys(title_of(row.clock) for row in passing if row.clock in self.trained_on))
         if not passing:
@@ -169,6 +173,8 @@ class AssociationResult(Result):
         return f"At FDR {FDR_LEVEL}, {count}: {listing(each, 3)}. {meaning}"
 
     def verdict_by_age(self) -> str:
+        if self.codes:
+            return "That is in doubt too."
         changing = [self.label(row) for row in self.rows if row.by_age and row.by_age.passes]
         if changing:
             return f"The effect changes with {self.modifier.name}, at FDR {FDR_LEVEL}, for {listing(changing)}."
@@ -216,6 +222,7 @@ class AssociationResult(Result):
         return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
     def warnings(self) -> Iterator[str]:
+        yield from (one.warning() for one in self.codes)
         yield from (training_warning(title_of(name), count) for name, count in self.trained_on.items())
         if self.confounders:
             yield confounding_warning(self.exposure, self.confounders, self.adjust, role="exposure")

@@ -39,6 +39,7 @@ from solar_cli.stages.clocks.result import (
 from solar_cli.stages.plan import Plan
 from solar_cli.stages.shared.modifiers import Modifier, find_modifier
 from solar_cli.study import layout
+from solar_cli.study.codes import codes_in_use
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import AGES, PERSON, SampleData
 from solar_cli.study.shelves import folder_name, result_name
@@ -165,6 +166,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         trained_on=_trained_on(data, saved, tests),
         modifier=modifier or Modifier(name="age"),
         adjust=settings.adjust,
+        codes=codes_in_use(data),
         confounders=_confounders(data, exposure, [test for test in tests if test.clock is fullest.clock]),
     )
 

@@ -19,13 +19,14 @@ def clocks_command(
     ] = None,
     show_list: Annotated[bool, Option("--list", help="Only print the published clocks.")] = False,
     missing_cpgs: Annotated[
-        MissingCpgs, Option(help="Drop a clock's absent CpGs, as the paper did, or use reference medians.")
+        MissingCpgs, Option(help="Absent CpGs: as each clock's authors do, or drop all, or give all reference medians.")
     ] = ClockSettings.missing_cpgs,
     min_coverage: Annotated[
         float, Option(metavar="SHARE", help="Skip a clock if the data have less of its CpGs.")
     ] = ClockSettings.min_coverage,
     gold_standard: Annotated[
-        Path | None, Option(metavar="FILE", help="For Horvath's clock, calibrate samples to it as his calculator does.")
+        Path | None,
+        Option(metavar="FILE", help="For Horvath's and Knight's clocks, calibrate samples to it as they do."),
     ] = None,
     age_model: Annotated[
         AgeModel, Option(help="A straight line in age, as in the paper; a mean for each age; or a curve.")
@@ -36,7 +37,7 @@ def clocks_command(
     adjust: Adjust = None,
     group: SubjectOption = None,
     cells: Annotated[
-        str | None, Option(metavar="blood|blood12|FILE", help="Also run solar cells, with this reference.")
+        str | None, Option(metavar="blood|FILE", help="Also run solar cells, with this reference.")
     ] = None,
     study: StudyOption = None,
 ) -> None:

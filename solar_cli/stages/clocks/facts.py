@@ -68,6 +68,8 @@ class ClockFacts:
     """Of the samples, against the ages that it was trained on."""
     training_samples: list[str] = field(default_factory=list)
     """Those that a score of `solar fit` has learned from."""
+    is_filled: bool = False
+    """Whether absent CpGs took their usual betas."""
 
     @classmethod
     def of(cls, clock: Clock, reading: Reading, samples: Sequence[str]) -> "ClockFacts":
@@ -89,6 +91,7 @@ class ClockFacts:
             sd=float(known.std()) if len(known) else None,
             negative=int((known < 0).sum()) if clock.predicts == "age" else 0,
             shift=reading.shift,
+            is_filled=reading.is_filled,
             n_without_usual=reading.n_without_usual,
             thin_samples=list(compress(samples, reading.thin_samples)),
             training_samples=list(compress(samples, reading.training_samples)),
@@ -119,8 +122,9 @@ class ClockFacts:
 
     @property
     def has_notable_shift(self) -> bool:
-        least = _NOTABLE_SHIFT.get(self.unit, _NOTABLE_SHIFT_IN_SDS * (self.sd or 0))
-        return self.computed and abs(self.shift) > least
+        """In its own unit, or against its spread in these samples."""
+        limits = [_NOTABLE_SHIFT.get(self.unit), _NOTABLE_SHIFT_IN_SDS * (self.sd or 0)]
+        return self.computed and abs(self.shift) > min(filter(None, limits), default=0)
 
     def why_skipped(self, least: float) -> str:
         if self.lacks:
@@ -146,7 +150,7 @@ def coverage_warnings(panel: Panel, least: float, remedies: Remedies, *, fills_a
             yield f"No {title_of(name)} for {counted(one.n_without_value, 'sample')}: it needs {one.lacks}."
         if one.training_samples:
             yield training_warning(title_of(name), len(one.training_samples))
-        if one.n_without_usual and (fills_absent or not one.shift):
+        if one.n_without_usual and (fills_absent or one.is_filled or not one.shift):
             yield (
                 f"{title_of(name)} has {one.counts}, and no usual beta is known for {one.n_without_usual} of the "
                 "others. They are dropped, which moves all samples alike."
@@ -204,6 +208,7 @@ def notices(names: Iterable[str]) -> Iterator[str]:
     for key, text in NOTICES.items():
         if titles := [clock.title for clock in clocks if clock.notice == key]:
             yield f"Terms of {', '.join(titles)}: {text}"
+    yield from (clock.remark for clock in clocks if clock.remark)
 
 
 def age_range(clock: Clock) -> str:
@@ -224,4 +229,4 @@ class ClockList(Result):
     def facts(self) -> Iterator[Line]:
         yield Table(_HEADER, list(map(_row, CLOCKS.values())))
         yield from notices(CLOCKS)
-        yield "The coefficients come from biolearn (BSD licence). Cite each clock that you use."
+        yield "The coefficients come from biolearn (BSD licence) and epical (MIT). Cite each clock that you use."

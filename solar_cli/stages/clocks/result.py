@@ -16,12 +16,13 @@ from solar_cli.science.clocks.catalogue import CLOCKS, find_clock, title_of
 from solar_cli.science.clocks.coverage import LEAST_COVERAGE
 from solar_cli.science.clocks.reliability import POOR_BELOW, Reliability
 from solar_cli.science.clocks.residuals import FEWEST_AGES
-from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK
+from solar_cli.science.clocks.scoring import CALIBRATED_CLOCKS
 from solar_cli.speech import Line, Note, Result, Table, other_ways
 from solar_cli.stages import CPGS, EXPOSURE, PREDICTOR
 from solar_cli.stages.clocks.facts import ClockFacts, Remedies, age_range, coverage_warnings, notices, titles
 from solar_cli.stages.clocks.settings import ClockSettings
 from solar_cli.study import layout, searches
+from solar_cli.study.codes import Codes
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record, record_file
 from solar_cli.study.sample_data import SampleData
@@ -54,6 +55,7 @@ class ClocksResult(Result):
     no_longer_computed: list[str] = field(default_factory=list)
     min_coverage: float = LEAST_COVERAGE
     fills_absent: bool = False
+    codes: list[Codes] = field(default_factory=list)
     gold_standard: str | None = None
     gestational_column: str | None = None
     n_cpgs: int = 0
@@ -79,8 +81,10 @@ class ClocksResult(Result):
         age_model = self.age_model if self._has_postnatal_clock else "linear"
         if self.covariates or age_model != "linear":
             yield f"Residuals are adjusted for {', '.join([AGE_TERMS[age_model], *self.covariates])}."
-        if self.gold_standard and CALIBRATED_CLOCK in self.computed:
-            yield f"For Horvath's clock alone, each sample is calibrated to {self.gold_standard}."
+        if self.gold_standard and (calibrated := [name for name in CALIBRATED_CLOCKS if name in self.computed]):
+            yield f"For {titles(calibrated)} alone, each sample is calibrated to {self.gold_standard}."
+        if filled := [name for name, one in self.computed.items() if one.is_filled and not self.fills_absent]:
+            yield f"For {titles(filled)}, absent CpGs take their usual betas, as the authors' code has it."
         if self.gestational and self.gestational_column:
             yield (
                 f"For gestational clocks, age means a straight line in the weeks of column '{self.gestational_column}'."
@@ -120,6 +124,7 @@ class ClocksResult(Result):
         yield from notices(computed)
 
     def warnings(self) -> Iterator[str]:
+        yield from (one.warning() for one in self.codes)
         yield from coverage_warnings(self.clocks, self.min_coverage, Remedies(), fills_absent=self.fills_absent)
         yield from part_of_an_array(list(self.computed), self.n_cpgs)
         if self.no_longer_computed:
@@ -277,6 +282,8 @@ def uses_age_model(data: SampleData) -> str:
 
 def _upgrade(record: Record) -> None:
     record.settings["cells"] = None  # as a remedy, --cells would undo a later `solar cells`
+    if record.settings.get("missing_cpgs") == "drop":  # it was the default
+        record.settings["missing_cpgs"] = ClockSettings.missing_cpgs
     record.command = record.settings_as(ClockSettings).command("clocks")
     result = record.result(ClocksResult)
     record.findings["age_model"] = result.age_model
@@ -289,6 +296,13 @@ def _dropped_the_mothers_age(record: Record) -> bool:
     return bool(result.was_told_to_adjust_for_age and result.gestational and result.gestational_column)
 
 
+def _departed_from_the_authors(record: Record) -> bool:
+    result = record.result(ClocksResult)
+    dropped = (name for name, one in result.computed.items() if one.found < one.total and not result.fills_absent)
+    has_dropped = any(name in CLOCKS and CLOCKS[name].fills_absent for name in dropped)
+    return has_dropped or bool(result.gold_standard and "knight" in result.computed)
+
+
 def _has_a_score_of_ours(record: Record) -> bool:
     return any(source.endswith("-score.csv") for source in record.sources)
 
@@ -297,6 +311,7 @@ PAST = {
     "clocks": Past(
         Correction("--adjust age for gestational clocks", _dropped_the_mothers_age),
         Correction("its silence when a score meets its own training samples", _has_a_score_of_ours),
+        Correction("the filling of absent CpGs, or Knight's calibration", _departed_from_the_authors),
         upgrade=_upgrade,
     )
 }

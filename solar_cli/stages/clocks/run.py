@@ -43,6 +43,7 @@ from solar_cli.stages.clocks.result import (
 from solar_cli.stages.clocks.settings import ClockSettings, chosen_clocks, rules_for, with_absolute_files
 from solar_cli.stages.plan import Job, Plan
 from solar_cli.study import hdf5, layout, searches
+from solar_cli.study.codes import codes_in_use
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage, begin_stage, refuse_if_protected
@@ -159,7 +160,8 @@ def _score(data: SampleData, clocks: list[Clock], rules: Rules, settings: ClockS
         unit_is_assumed=bool(data.age_source and data.age_source.unit_is_assumed),
         no_longer_computed=[name for name in saved_clocks(data.study).computed if name not in facts],
         min_coverage=settings.min_coverage,
-        fills_absent=rules.fill_absent,
+        fills_absent=settings.missing_cpgs == "reference",
+        codes=codes_in_use(data),
         gold_standard=settings.gold_standard.name if settings.gold_standard else None,
         gestational_column=gestational_column,
         n_cpgs=store.n_cpgs,

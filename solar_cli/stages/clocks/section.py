@@ -18,8 +18,8 @@ from solar_cli.report.age_axis import AgeAxis
 from solar_cli.report.parts import Chart, Page, Section, Table, table_of
 from solar_cli.science.clocks.catalogue import CLOCKS, title_of
 from solar_cli.science.clocks.residuals import correlation
-from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK
-from solar_cli.stages.clocks.facts import ClockFacts
+from solar_cli.science.clocks.scoring import CALIBRATED_CLOCKS
+from solar_cli.stages.clocks.facts import ClockFacts, titles
 from solar_cli.stages.clocks.result import (
     AGE_TERMS,
     GESTATIONAL_WEEKS,
@@ -71,8 +71,10 @@ def _methods(scored: ClocksResult, settings: ClockSettings) -> Iterator[str]:
             f"{one.found} of {one.total} CpGs)"
             for name, one in used.items()
         )
-        absent = "were dropped" if settings.missing_cpgs == "drop" else "took a reference median"
+        absent = "took a reference median" if settings.missing_cpgs == "reference" else "were dropped"
         own_rules = list(_own_rules(scored))
+        if filled := [name for name, one in used.items() if one.is_filled and settings.missing_cpgs == "authors"]:
+            own_rules.append(f"For {titles(filled)}, absent CpGs took a reference median.")
         yield (
             f"{'Unless stated otherwise, clocks' if own_rules else 'Clocks'} were computed without further "
             f"normalisation: {each}; missing values took their CpG's median, and absent CpGs {absent}."
@@ -89,10 +91,10 @@ def _methods(scored: ClocksResult, settings: ClockSettings) -> Iterator[str]:
 
 def _own_rules(scored: ClocksResult) -> Iterator[str]:
     for clock in (CLOCKS[name] for name in scored.computed if name in CLOCKS):
-        if scored.gold_standard and clock.name == CALIBRATED_CLOCK:
+        if scored.gold_standard and clock.name in CALIBRATED_CLOCKS:
             yield (
                 f"For {clock.title}, each sample was calibrated to the gold standard in {scored.gold_standard} "
-                f"({clock.citation}), which also supplied absent CpGs."
+                "(Horvath 2013), which also supplied absent CpGs."
             )
         elif clock.takes in _WHAT_CLOCKS_TAKE:
             yield f"For {clock.title}, {_WHAT_CLOCKS_TAKE[clock.takes]}."

@@ -8,18 +8,18 @@ from typing import Literal
 from solar_cli.errors import UsageError, suggestion
 from solar_cli.formats.clock_files import ALL, is_clock_file, read_gold_standard, read_own_clock
 from solar_cli.science.clocks.catalogue import CLOCKS, Clock, find_clock
-from solar_cli.science.clocks.scoring import CALIBRATED_CLOCK, Rules
+from solar_cli.science.clocks.scoring import CALIBRATED_CLOCKS, Rules
 from solar_cli.settings import Settings
 from solar_cli.stages.cells import BUNDLED
 
-MissingCpgs = Literal["drop", "reference"]
+MissingCpgs = Literal["authors", "drop", "reference"]
 AgeModel = Literal["linear", "groups", "spline"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ClockSettings(Settings):
     clocks: tuple[str, ...] = ("horvath", "hannum", "phenoage")
-    missing_cpgs: MissingCpgs = "drop"
+    missing_cpgs: MissingCpgs = "authors"
     adjust: tuple[str, ...] = ()
     cells: str | None = None
     age_model: AgeModel = "linear"
@@ -71,8 +71,9 @@ def _named_by(item: str, warn: Callable[[str], None]) -> list[Clock]:
 def rules_for(clocks: Sequence[Clock], settings: ClockSettings, warn: Callable[[str], None]) -> Rules:
     gold_standard = None
     if settings.gold_standard:
-        if CLOCKS[CALIBRATED_CLOCK] not in clocks:
-            settings.refuse(("gold_standard",), f"without {CALIBRATED_CLOCK} among the clocks")
-        gold_standard = read_gold_standard(settings.gold_standard, list(CLOCKS[CALIBRATED_CLOCK].terms()), warn)
-    fill_absent = settings.missing_cpgs == "reference"
+        needed = [cpg for clock in clocks if clock.name in CALIBRATED_CLOCKS for cpg in clock.terms()]
+        if not needed:
+            settings.refuse(("gold_standard",), f"without {' or '.join(CALIBRATED_CLOCKS)} among the clocks")
+        gold_standard = read_gold_standard(settings.gold_standard, list(dict.fromkeys(needed)), warn)
+    fill_absent = None if settings.missing_cpgs == "authors" else settings.missing_cpgs == "reference"
     return Rules(fill_absent=fill_absent, min_coverage=settings.min_coverage, gold_standard=gold_standard)

@@ -1,7 +1,7 @@
 """Which CpGs go with an outcome, which of the two tests to believe, and how later stages open an EWAS."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
@@ -24,6 +24,7 @@ from solar_cli.stages.shared.selection import (
     left_out_samples,
 )
 from solar_cli.study import layout
+from solar_cli.study.codes import Codes, doubt_of_codes
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.shelves import Shelf
@@ -129,6 +130,7 @@ class EwasResult(Result):
     leaders: list[LeadingCpg]
     choice: Choice | None = None
     repeats: Repeats | None = None
+    codes: list[Codes] = field(default_factory=list)
     by: Modifier | None = None
     slopes_of: str | None = None
     """The subjects, if each gave one slope."""
@@ -236,6 +238,8 @@ class EwasResult(Result):
         return None
 
     def verdict(self) -> str:
+        if self.codes:
+            return doubt_of_codes(self.codes)
         no_hit = "The test is too cautious here to rule effects out." if self.is_deflated else None
         if self.n_hits == 0 and (self.n_hits_plain == 0 or not self.has_two_tests):
             return f"No CpG passes. {no_hit or 'That is a result: any effect is too small for these samples to show.'}"
@@ -317,6 +321,7 @@ class EwasResult(Result):
             yield alias_sentence(self.aliases)
 
     def warnings(self) -> Iterator[str]:
+        yield from (one.warning() for one in self.codes)
         yield from self._design_warnings()
         yield from self._factor_warnings()
         yield from idle_exclusions(self.excluded)

@@ -31,6 +31,7 @@ from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.arrow import numbers, texts
+from solar_cli.study.codes import codes_in_use
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import PERSON, SampleData
@@ -69,6 +70,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     asked = ask(samples.cohort, subjects, cpgs, settings)
     cohort, question, design = asked.cohort, asked.question, asked.question.design()
+    codes = codes_in_use(data)
     stage.uses(*layout.ANALYSED, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
 
@@ -121,6 +123,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         has_annotation=study.has(layout.ANNOTATION),
         leaders=_leaders(table, answer),
         by=samples.modifier,
+        codes=codes,
         slopes_of=cohort.subjects.name if cohort.subjects and question.slopes else None,
         n_slopes=design.n_samples if question.slopes else None,
         n_samples_at_one_age=len(samples.cohort.rows) - len(cohort.rows),

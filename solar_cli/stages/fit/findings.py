@@ -13,6 +13,7 @@ from solar_cli.science.checks.validation import Accuracy
 from solar_cli.science.methods.interface import FactorMethod, Method, find_factor_method, find_method
 from solar_cli.speech import Line, Note, Result, Table
 from solar_cli.stages.shared.selection import exclusions, idle_exclusions, left_out_samples
+from solar_cli.study.codes import Codes, doubt_of_codes
 from solar_cli.study.shelves import Shelf
 from solar_cli.study.where import Choice
 
@@ -61,6 +62,7 @@ class FitResult(Result):
     ungrouped: str | None = None
     """A column of repeated subjects that its folds did not keep together."""
     choice: Choice | None = None
+    codes: list[Codes] = field(default_factory=list)
 
     @property
     def fitted_by(self) -> Method:
@@ -97,6 +99,8 @@ class FitResult(Result):
             yield f"Held-out {in_figures(check)} ({check.folds} folds{by})."
 
     def skill_sentence(self, accuracy: Accuracy, p_value: float | None = None) -> str:
+        if self.codes:
+            return doubt_of_codes(self.codes)
         skill = "does no better than the mean"
         if (accuracy.r2 or 0) >= _SOME_SKILL:
             skill = f"explains {accuracy.r2:.0%} of the outcome's variance"
@@ -106,6 +110,7 @@ class FitResult(Result):
         return f"On held-out samples it {skill} (r = {phrases.rounded(accuracy.correlation, 2)}{test})."
 
     def warnings(self) -> Iterator[str]:
+        yield from (one.warning() for one in self.codes)
         yield from idle_exclusions(self.excluded)
         if self.ungrouped:
             yield phrases.ungrouped_warning(self.ungrouped, "one subject can be in two folds, which flatters the fit")

@@ -143,7 +143,7 @@ def _regrouped(fit: SavedFit, data: SampleData, group: str | None) -> Cohort:
         return cohort.grouped_by(data.subjects(group))
     if not has_factors(fit.record) and (cohort.subjects or fit.settings.group):
         return cohort  # a sparse fit keeps its own subjects, or its inner folds would be another fit's
-    return cohort.grouped_by(None if data.subject_column() else subjects_for_folds(data, None))
+    return cohort.grouped_by(None if data.subject_column() else subjects_for_folds(data, data.detected_subjects()))
 
 
 def states(study: Study) -> list[State]:

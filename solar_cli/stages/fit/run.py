@@ -23,6 +23,7 @@ from solar_cli.stages.plan import Plan
 from solar_cli.stages.shared.outcomes import outcome_name
 from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_samples, with_absolute_paths
 from solar_cli.study import layout
+from solar_cli.study.codes import codes_in_use
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.preparation import prepare_problem
@@ -98,6 +99,7 @@ def _fit(
             n_cpgs_without_values=len(problem.gram.empty),
             adjusted_for=[covariate.name for covariate in cohort.covariates],
             excluded=excluded,
+            codes=codes_in_use(data),
             ungrouped=ignored_subjects(data, cohort) if settings.group else None,
             covariates=describe_covariates(cohort.covariates),
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 from solar_cli.errors import SolarError
 from solar_cli.formats.annotation import read_annotation
 from solar_cli.formats.settings import ReadingSettings
+from solar_cli.formats.sheets import Levels
 from solar_cli.stages.import_.annotating import write_given_annotation
 from solar_cli.stages.import_.history import (
     HISTORY,
@@ -32,7 +33,7 @@ from solar_cli.study.provenance import Record
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.store import Store
 
-AMENDABLE = ("samples", "annotation", "age_column", "age_unit")
+AMENDABLE = ("samples", "annotation", "age_column", "age_unit", "missing")
 
 
 def amend(study: Study, changes: ReadingSettings, record: Record | None = None) -> ImportResult:
@@ -46,7 +47,7 @@ def amend(study: Study, changes: ReadingSettings, record: Record | None = None) 
             store, history = Store(study.path(layout.STORE)), read_history(study)
             earlier = earlier_import(record)
             result = replace(earlier, joins=[], annotation=None, replaced=None, changes=Changes(), is_amendment=True)
-            if changes.samples or changes.age_column or changes.age_unit:
+            if changes.samples or changes.age_column or changes.age_unit or changes.missing:
                 result = _amend_samples(stage, store, history, read_amendment(stage, changes, remarks), result, remarks)
             if changes.annotation:
                 result = replace(result, annotation=_amend_annotation(stage, store, history, changes))
@@ -78,11 +79,13 @@ def read_amendment(stage: Stage, changes: ReadingSettings, remarks: Remarks) -> 
         object_name=changes.object,
         age_column=changes.age_column,
         age_unit=changes.age_unit,
+        missing=changes.missing,
     )
     if changes.samples:
         reading = remarks.reading(changes, stage.scratch)
         check_sheet_flag([changes.samples], reading)
         amendment.sheet = read_as_sheet(changes.samples, reading)
+        amendment.level_columns = [title for title, cells in amendment.sheet.items() if isinstance(cells, Levels)]
         check_object_flag(reading)
         amendment.path, amendment.fingerprint = changes.samples.resolve(), stage.study.fingerprints.of(changes.samples)
     return amendment
@@ -97,6 +100,7 @@ def settings_of(amendment: Amendment) -> ImportSettings:
         object=amendment.object_name,
         age_column=amendment.age_column,
         age_unit=amendment.age_unit,
+        missing=amendment.missing,
     )
 
 
@@ -127,6 +131,9 @@ def _amend_samples(
     file = next(filter(study.has, (layout.SAMPLES, layout.as_written(layout.SAMPLES))), None)
     before = study.table(file) if file else {"sample_id": store.samples}
     table = SampleTable(list(before["sample_id"]), dict(before), age=earlier.age)
+    table.level_columns, table.columns_without_codes = map(
+        frozenset, (earlier.level_columns, earlier.columns_without_codes)
+    )
     first_reading = added_sheets(study, history).get(amendment.path) if amendment.path else None
     if first_reading and first_reading.fingerprint != amendment.fingerprint:
         spare_later_changes(amendment, first_reading, table)
@@ -139,4 +146,11 @@ def _amend_samples(
     elif history.imported is not None:  # otherwise nobody knows what was edited, and the usual backup rule holds
         stage.has_merged(layout.SAMPLES)
     table.write(stage, remarks.add)
-    return replace(earlier, age=history.with_edited_ages(table.age), joins=table.joins, changes=changes)
+    return replace(
+        earlier,
+        age=history.with_edited_ages(table.age),
+        joins=table.joins,
+        changes=changes,
+        level_columns=sorted(table.level_columns),
+        columns_without_codes=sorted(table.columns_without_codes),
+    )

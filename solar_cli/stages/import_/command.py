@@ -13,7 +13,10 @@ from solar_cli.stages.import_.settings import ImportSettings
 _SHEET, _MATRIX, _QUALITY = "Samples", "Reading the matrix", "Quality"
 
 Samples = Annotated[
-    Path | None, Option(metavar="FILE", help="Sample sheet: CSV, xlsx, rds or a series matrix.", rich_help_panel=_SHEET)
+    Path | None,
+    Option(
+        metavar="FILE", help="Sample sheet: CSV, xlsx, rds, sav, dta, SAS or a series matrix.", rich_help_panel=_SHEET
+    ),
 ]
 Annotation = Annotated[
     Path | None,
@@ -34,6 +37,12 @@ IdColumn = Annotated[
 ]
 AgeColumn = Annotated[str | None, Option(metavar="NAME", help="The column of ages, or none.", rich_help_panel=_SHEET)]
 AgeUnit = Annotated[data.AgeUnit | None, Option(help="The unit of ages that name none.", rich_help_panel=_SHEET)]
+Missing = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[COLUMN=]CODE", help="Blank a code for unknown, such as bmi=999. Repeatable.", rich_help_panel=_SHEET
+    ),
+]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="Code page of files that are not Unicode.", rich_help_panel=_SHEET)
 ]
@@ -62,6 +71,7 @@ def import_command(
     id_column: IdColumn = None,
     age_column: AgeColumn = None,
     age_unit: AgeUnit = None,
+    missing: Missing = None,
     encoding: Encoding = None,
     values: Values = ReadingSettings.values,
     decimal: Decimal = ReadingSettings.decimal,
@@ -100,6 +110,7 @@ def fetch_command(
     id_column: IdColumn = None,
     age_column: AgeColumn = None,
     age_unit: AgeUnit = None,
+    missing: Missing = None,
     encoding: Encoding = None,
     detection_p: DetectionP = ReadingSettings.detection_p,
     max_sample_missing: SampleMissing = ReadingSettings.max_sample_missing,

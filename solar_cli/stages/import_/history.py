@@ -44,6 +44,8 @@ class Amendment:
     object_name: str | None = None
     age_column: str | None = None
     age_unit: AgeUnit | None = None
+    missing: tuple[str, ...] = ()
+    level_columns: list[str] = field(default_factory=list)
     age_columns: list[str] = field(default_factory=list)
     """Where the ages came from afterwards."""
     sets_ages: bool = True
@@ -54,7 +56,7 @@ class Amendment:
     def flags(self) -> str:
         sheet = ["--samples", self.path.name] if self.path else []
         ages = ReadingSettings(age_column=self.age_column, age_unit=self.age_unit).flags()
-        return " ".join(sheet + ages if self.sets_ages else sheet)
+        return " ".join(sheet + (ages if self.sets_ages else []) + ReadingSettings(missing=self.missing).flags())
 
 
 @dataclass(kw_only=True)

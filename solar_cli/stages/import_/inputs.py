@@ -18,8 +18,8 @@ from solar_cli.formats.matrix.source import BetaSource, Plane, Reading
 from solar_cli.formats.objects import choose_sheet
 from solar_cli.formats.settings import FetchSettings, ReadingSettings
 from solar_cli.formats.sheets import Sheet
-from solar_cli.formats.tables import read_any_sheet
 from solar_cli.formats.text import TextFile
+from solar_cli.formats.typed_files import read_any_sheet
 from solar_cli.formats.workbook import SheetChoice, check_sheet_name
 from solar_cli.stages.import_.finding import FoundFiles
 from solar_cli.stages.import_.sample_table import SampleTable, build_sample_table
@@ -43,11 +43,11 @@ class Inputs:
 def read_samples_file(path: Path, reading: Reading, *, is_matrix_too: bool = False) -> Sheet | Series:
     settings, kind = reading.settings, kind_of(path)
     if kind == "R":
-        from solar_cli.formats.r_objects import read_r_tables
+        from solar_cli.formats.r_objects import read_r_file
 
-        tables, _ = read_r_tables(path, reading.scratch)
+        tables = read_r_file(path, reading.scratch).tables
         reading.objects.update(tables)
-        return tables[choose_sheet(tables, settings.object, path)].sheet()
+        return tables[choose_sheet(tables, settings.object, path)].sheet(path)
     choice = SheetChoice(settings.sheet, is_taken=is_matrix_too)
     series = read_series(TextFile(path, settings.encoding, sheet=choice)) if kind in ("text", "workbook") else None
     return series or read_any_sheet(path, settings.encoding, reading.warn, choice)

@@ -8,7 +8,7 @@ from solar_cli.errors import SolarError
 from solar_cli.fields import find_column, number
 from solar_cli.stages.import_.history import Amendment, Cells, Step, cells_of
 from solar_cli.stages.import_.remarks import Remarks
-from solar_cli.stages.import_.sample_table import SampleTable, Warn, age_column_of, attach, set_ages
+from solar_cli.stages.import_.sample_table import SampleTable, Warn, age_column_of, attach, blank_codes, set_ages
 
 
 def _quietly(_text: str) -> None:
@@ -69,6 +69,7 @@ def _apply(table: SampleTable, amendment: Amendment, warn: Warn) -> None:
     column, standing = amendment.age_column, {}
     if amendment.path and amendment.sheet:
         is_covered = attach(table, amendment.sheet, amendment.id_column, amendment.path.name, warn)
+        table.level_columns |= set(amendment.level_columns)
         for title, samples in amendment.overruled.items():
             table.set_cells(title, {sample: before.get(title, {}).get(sample, "") for sample in samples})
         column = column or age_column_of(amendment.sheet, amendment.age_unit)
@@ -86,6 +87,7 @@ def _apply(table: SampleTable, amendment: Amendment, warn: Warn) -> None:
         if earlier_unit and amendment.sheet and not amendment.age_unit:
             warn(same_unit_warning(earlier_unit))
         set_ages(table, column, amendment.age_unit or earlier_unit, standing)
+    blank_codes(table, amendment.missing, warn)
     amendment.age_columns = table.age.columns if table.age else []
 
 

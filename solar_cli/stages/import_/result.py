@@ -163,6 +163,8 @@ class ImportResult(Result):
     replaced: Replaced | None = None
     changes: Changes = field(default_factory=Changes)
     is_amendment: bool = False
+    level_columns: list[str] = field(default_factory=list)
+    columns_without_codes: list[str] = field(default_factory=list)
 
     def facts(self) -> Iterator[Line]:
         if self.matrix and not self.is_amendment:

@@ -45,7 +45,7 @@ def import_data(study: Study, settings: ImportSettings, *, discard_changes: bool
         if not any(getattr(settings, name) for name in AMENDABLE):
             raise UsageError(
                 "Name a matrix file or an IDAT folder; or, to amend a study, give --samples, "
-                "--annotation or an age flag."
+                "--annotation, --missing or an age flag."
             )
         return amend(study, settings)
     command = settings.command("import", *settings.files, skip=("files",))

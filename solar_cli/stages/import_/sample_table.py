@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isnan
 
-from solar_cli.errors import SolarError, counted, listing
-from solar_cli.fields import number
+from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
+from solar_cli.fields import columns_named, folded, number
 from solar_cli.formats.ages import Ages, AgeSource, find_ages, is_age_at_sampling
 from solar_cli.formats.geo_metadata import Series
 from solar_cli.formats.sample_names import GSM, Match, match_samples
 from solar_cli.formats.settings import AgeUnit, ReadingSettings
-from solar_cli.formats.sheets import Sheet, free_title, row_count
+from solar_cli.formats.sheets import Levels, Sheet, free_title, row_count
+from solar_cli.settings import NO_CODES
 from solar_cli.study import layout
 from solar_cli.study.stage import Stage
 
@@ -29,6 +30,10 @@ class SampleTable:
     age: AgeSource | None = None
     age_warnings: list[str] = field(default_factory=list)
     """They wait until the table is written, since a later step may bring other ages."""
+    level_columns: frozenset[str] = frozenset()
+    """Those that their file declares to hold levels."""
+    columns_without_codes: frozenset[str] = frozenset()
+    """Those whose odd values the user has said to be real."""
 
     @property
     def ids(self) -> list[str]:
@@ -68,6 +73,9 @@ class SampleTable:
                 if all(row is None or cells[row] == own for row, own in zip(rows, self.ids, strict=True)):
                     continue
                 title = "sheet_sample_id"
+            self.level_columns = (
+                self.level_columns | {title} if isinstance(cells, Levels) else self.level_columns - {title}
+            )
             old = self.columns.get(title, [""] * len(rows))
             self.columns[title] = [kept if row is None else cells[row] for row, kept in zip(rows, old, strict=True)]
 
@@ -166,6 +174,7 @@ def build_sample_table(
         _join_series(table, series, sheet, settings, warn)
     elif sheet:
         _join(table, sheet, settings.id_column, settings.samples.name if settings.samples else "the sample sheet", warn)
+    blank_codes(table, settings.missing, warn)
     own = age_column_of(sheet, settings.age_unit) if series and sheet else None
     set_ages(
         table,
@@ -173,6 +182,42 @@ def build_sample_table(
         settings.age_unit,
     )
     return table
+
+
+def blank_codes(table: SampleTable, items: Sequence[str], warn: Warn) -> None:
+    """Each item is a code for all columns, or COLUMN=CODE."""
+    for name, _, code in (item.rpartition("=") for item in items):
+        titles = [title for title in table.columns if title != "sample_id"]
+        if name and len(named := columns_named(titles, name.strip())) != 1:
+            raise UsageError(
+                f"--missing: no single column '{name}'.{suggestion(name, titles)} There are: {listing(titles, 40)}."
+            )
+        if name and code.strip().casefold() == NO_CODES:
+            table.columns_without_codes |= {named[0]}
+            table.joins.append(f"Column '{named[0]}' is taken to have no code for missing.")
+            continue
+        of_ages = table.age.columns if table.age else ["age_years"]
+        titles = named if name else [title for title in titles if title != "age_years" or title in of_ages]
+        blanks = {title: _cells_with(table, title, code.strip()) for title in titles}
+        for title, cells in blanks.items():
+            table.set_cells(title, cells)
+            if table.age and title in of_ages:
+                table.set_cells("age_years", cells)
+        if each := [f"{title} ({counted(len(cells), 'sample')})" for title, cells in blanks.items() if cells]:
+            table.joins.append(f"Blanked {code} in {listing(each, 20)}.")
+        else:
+            warn(f"--missing blanked nothing: no cell of {name or 'any column'} is {code}.")
+
+
+def _cells_with(table: SampleTable, title: str, code: str) -> dict[str, str]:
+    """An empty cell for each sample that has the code, in any spelling of that number."""
+    value = number(code)
+    pairs = zip(table.ids, table.columns[title], strict=True)
+    return {
+        sample: ""
+        for sample, cell in pairs
+        if cell and (folded(cell) == folded(code) or (value is not None and number(cell) == value))
+    }
 
 
 def age_column_of(sheet: Sheet, unit: str | None) -> str | None:

@@ -16,7 +16,6 @@ from solar_cli.stages.qc.result import Flagged, QcResult
 from solar_cli.stages.qc.settings import NOBODY, QcSettings
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
-from solar_cli.study.likeness import spread_of_betas
 from solar_cli.study.sample_data import SampleData
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import require
@@ -42,7 +41,7 @@ def qc(study: Study, settings: QcSettings) -> QcResult:
         require(study, layout.STORE, "solar import")
         data = SampleData(study, Store(study.path(layout.STORE)))  # the dropped samples too
         request = read_request(settings.drop, data.store.samples)
-        checklist, betas = Checklist(data.store.samples), spread_of_betas(data)
+        checklist, betas = Checklist(data.store.samples), data.likeness.betas()
         check_arrays(checklist, data, betas)
         sexes = check_sex(checklist, data)
         identities = check_identities(checklist, data, betas, settings.group)

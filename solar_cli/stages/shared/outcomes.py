@@ -6,7 +6,7 @@ import numpy as np
 
 from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, UsageError, counted, listing, suggestion
-from solar_cli.fields import is_missing, number, squashed
+from solar_cli.fields import folded, is_missing, number, squashed
 from solar_cli.phrases import ADD_AGES, ADD_GESTATION
 from solar_cli.science.clocks.catalogue import FIRST_CLOCKS, find_clock, title_of
 from solar_cli.science.samples.cohort import Outcome
@@ -72,7 +72,7 @@ def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
         title = AGES
     if title == AGES and not data.has_ages():
         raise SolarError(f"The samples have no ages. {ADD_AGES}.")
-    if title and _has_numbers(data.cells_of(title)):
+    if title and _has_numbers(data.cells_of(title)) and not data.has_declared_levels(title):
         return _numbers(title, data.numbers(title), reference)
     if title is None and name.startswith("cell_"):
         return Outcome(name, name, data.covariates([name], "--outcome")[0].values)
@@ -84,7 +84,9 @@ def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
 
 
 def _has_numbers(cells: list[str]) -> bool:
-    return any(number(cell.replace(",", "")) is not None for cell in cells if not is_missing(cell))
+    """Not if they are few among words, as the 0 is beside 10mg."""
+    distinct = {cell for cell in cells if not is_missing(cell)}
+    return 2 * sum(number(cell.replace(",", "")) is not None for cell in distinct) > len(distinct)
 
 
 def _numbers(title: str, values: Floats, reference: str | None) -> Outcome:
@@ -109,7 +111,7 @@ def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome
         if len(levels) > 2:
             raise TooManyLevels(problem, f"{title}={_two_to_compare(labels, reference)}")
         raise UsageError(f"{problem} Choose another outcome, or more samples.")
-    wanted = (reference or usual_reference(levels) or levels[0]).casefold()
+    wanted = folded(reference or usual_reference(levels) or levels[0])
     levels.sort(key=lambda level: level.casefold() != wanted)
     if levels[0].casefold() != wanted:
         raise UsageError(f"--reference must be a level of '{title}', {' or '.join(levels)}, not '{reference}'.")
