@@ -184,7 +184,7 @@ def own_slopes(
 
     outcome, covariates = (
         slopes.of_lasting(exposed[child]),
-        slopes.covariates(np.eye(4)[np.searchsorted(_YEARS, years)]),
+        slopes.covariates(np.empty((len(child), 0)), np.eye(4)[np.searchsorted(_YEARS, years)]),
     )
     sds = np.sqrt(1 + np.outer(slope_sds**2, slopes.roots**2))
     known = [Design.spanning(outcome / own, covariates / own[:, None]) for own in sds[: max(planted, 1)]]

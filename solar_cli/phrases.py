@@ -37,7 +37,9 @@ def describe_covariates(covariates: Sequence[Covariate]) -> list[str]:
             return "cell fractions"
         if one.is_spline:
             return f"{one.name} (spline)"
-        return f"{one.name} (numeric)" if one.levels is None else f"{one.name} ({one.distinct()} levels)"
+        if one.levels is None and not one.stands_for_levels:
+            return f"{one.name} (numeric)"
+        return f"{one.name} ({one.distinct()} levels)"
 
     return list(dict.fromkeys(map(described, covariates)))
 

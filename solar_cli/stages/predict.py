@@ -32,7 +32,7 @@ from solar_cli.study.states import State
 PREDICTIONS = Shelf("predictions", "predict", "prediction", "solar predict OTHER", has_folders=False)
 
 _NEARLY_WHOLE = 0.95
-_FEW_OUTSIDE = 0.05  # with more beyond the limits, it is the study that differs, and limits would hide its order
+_FEW_OUTSIDE = 0.25  # with more beyond the limits, it is the study that differs, and limits would hide its order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +71,7 @@ class PredictionResult(Result):
     replaced_models: list[str]
     outside_limits: list[str] = field(default_factory=list)
     is_shifted: bool = False
+    is_out_of_scale: bool = False
 
     def facts(self) -> Iterator[Line]:
         yield f"Coverage: {describe_coverage(self.cpgs)}."
@@ -105,6 +106,11 @@ class PredictionResult(Result):
             yield (
                 f"The prediction for {listing(self.outside_limits)} lay beyond any outcome that the model has seen, "
                 "and was held at the limit; factor_1 is not. Check those arrays with `solar qc`."
+            )
+        if self.is_out_of_scale:
+            yield (
+                "An earlier release fitted this model with --standardize, and its predictions are several times too "
+                "far from the mean. Trust only their order, or fit it again."
             )
         if warning := shrinkage_warning(self.shrinkage):
             yield warning
@@ -231,6 +237,7 @@ def _predict(stage: Stage, model: SavedModel, least_coverage: float, out: Path |
         correlation=correlation,
         outside_limits=[store.samples[row] for row in outside],
         is_shifted=is_shifted,
+        is_out_of_scale=model.is_out_of_scale(),
         replaced_models=[source for source in earlier_models if source not in stage.record.sources],
     )
 

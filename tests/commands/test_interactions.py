@@ -8,6 +8,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 from solar_cli import open_study
+from solar_cli.science.association.slopes import followed_subjects
+from solar_cli.science.clocks.catalogue import CLOCKS
 from solar_cli.stages.ewas.result import open_ewas
 from solar_cli.study.folder import Study
 from tests.support.cohorts import make_cohort, make_people
@@ -98,7 +100,7 @@ def with_outliers(solar, tmp_path):
 
 @pytest.mark.parametrize("factors", ["auto", "0"])
 def test_outliers_fall_and_are_counted(with_outliers, factors):
-    result = with_outliers("ewas", "--outcome", "dose", "--factors", factors)
+    result = with_outliers("ewas", "--outcome", "dose", "--adjust", "score", "--factors", factors)
     found = open_study(with_outliers.study).ewas()
     assert (found["p_value_t"][500:520] < 1e-4).mean() > 0.5
     assert (found["p_value"] >= found["p_value_t"]).all()
@@ -166,3 +168,43 @@ def test_the_plain_test_is_confirmed_when_the_factors_take_the_outcome(imported)
     assert (listed["p_value_plain_confirmed"] > listed["p_value_plain"]).any()
     count = (pd.read_parquet(imported.study / "ewas/score/results.parquet")["fdr_plain_confirmed"] < 0.05).sum()
     assert f"has {count:,} " in imported("enrich", "--ewas", "score", "--plain", "--ontology", "cc").out
+
+
+def test_a_covariate_adjusts_the_slopes_even_if_one_family_moves(solar, children):
+    samples, random = children.samples, np.random.default_rng(0)
+    samples["home"] = samples["trait"] + np.repeat(random.normal(0, 0.4, 40), 3)
+    driven = [*children.betas.index[700:720], *CLOCKS["horvath"].terms()]
+    signs = np.sign([1] * 20 + [weight for weight, _ in CLOCKS["horvath"].terms().values()])
+    children.betas.loc[driven] += 0.008 * np.outer(signs, samples["age"] * samples["home"])
+    children.betas = children.betas.clip(0.001, 0.999)
+    samples.loc["P00_2", "home"] += 0.1
+    solar("import", *children.write().arguments)
+    for adjust, least, most in (("sex", 10, 20), ("home", 0, 0)):
+        solar("ewas", "--outcome", "trait", "--by", "age", "--adjust", adjust, "--factors", 0)
+        assert least <= (open_study(solar.study).ewas().loc[driven[:20], "fdr"] < 0.05).sum() <= most
+    solar("clocks", "--clocks", "horvath")
+    assert "in doubt" not in solar("associate", "--exposure", "home", "--by", "age", "--adjust", "trait").out
+    assert "in doubt" in solar("associate", "--exposure", "trait", "--by", "age", "--adjust", "home").out
+
+
+def test_slopes_are_for_studies_whose_ages_change_within_subjects():
+    adults = np.linspace(20, 70, 160)
+    assert followed_subjects(np.r_[adults, adults[::4] + 0.04], np.r_[0:160, 0:160:4]) is None
+    ages, children = np.r_[np.full(245, 2.0), np.resize(np.arange(5.0), 275)], np.r_[55:300, np.arange(275) // 5]
+    assert followed_subjects(ages, children).sum() == 55
+
+
+def test_time_under_another_name_and_a_curve_are_doubted(solar, children):
+    children.samples["wave"] = np.resize([1, 2, 3], 120)
+    children.samples["weight"] = children.samples["age"] + children.samples["score"] / 3
+    solar("import", *children.write().arguments)
+    assert "use --by age" in solar("ewas", "--outcome", "smoke", "--by", "wave", "--factors", 0).err
+    assert "use --by age" not in solar("ewas", "--outcome", "smoke", "--by", "score", "--factors", 0).err
+    independent = ("ewas", "--outcome", "weight", "--by", "age", "--group", "none", "--factors", 0)
+    assert "Use --adjust age:spline" in solar(*independent).err
+    assert "along a curve" not in solar(*independent, "--adjust", "age:spline").err
+
+
+def test_a_rare_modifier_rules_nothing_out(imported):
+    imported.edit("samples.csv", lambda table: table.assign(twin=["yes"] * 4 + ["no"] * 44))
+    assert "or of twin has only 2" in imported("ewas", "--outcome", "score", "--by", "twin", "--factors", 0).err

@@ -22,7 +22,7 @@ def test_every_result_is_current_unless_its_stage_has_been_corrected(stored):
     records, rows = list(stored.study.rglob("provenance/*.json")), stored("status").out.splitlines()
     corrected = [row for row in rows if "  stale  " in row and "solar has since corrected" in row]
     assert sum("  done  " in row for row in rows) + len(corrected) == len(records) > 10
-    assert all(re.search("on ranks|repeated subjects", row) for row in corrected)
+    assert all(re.search("one outlier|repeated subjects", row) for row in corrected)
     assert bool(corrected) == (Study(stored.study).format_version() in (2, 3))
 
 
@@ -51,7 +51,7 @@ def test_a_model_predicts_as_it_did(stored, fit):
     pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)
 
 
-def test_the_report_shows_the_stored_ranking(stored):
+def test_the_report_shows_the_stored_ranking(stored, no_drawing):
     stored("report")
     page = (stored.study / "report.html").read_text(encoding="utf-8")
     assert all(cpg in page for cpg in stored.table("fits/score/cpgs.csv").cpg)

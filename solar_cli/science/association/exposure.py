@@ -33,6 +33,7 @@ class Effect:
     freedom: float
     icc: float | None = None
     is_cluster_robust: bool = False
+    is_within_subjects: bool = False
     p_on_ranks: float = 0.0
     """Only a skewed or rare exposure that passes the t test has one."""
 
@@ -82,7 +83,7 @@ def effect_within_subjects(values: Floats, design: Design, groups: Ints) -> Effe
         means = np.column_stack([np.bincount(groups, column) for column in columns.T]) / np.bincount(groups)[:, None]
         return np.asarray(columns - means[groups])
 
-    return _cluster_robust(values, design, groups, less_subject_means)
+    return replace(_cluster_robust(values, design, groups, less_subject_means), is_within_subjects=True)
 
 
 def _cluster_robust(values: Floats, design: Design, groups: Ints, transformed: Callable[[Floats], Floats]) -> Effect:

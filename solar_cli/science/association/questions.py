@@ -9,6 +9,7 @@ from solar_cli.science.association.design import Design
 from solar_cli.science.association.slopes import Slopes
 from solar_cli.science.clocks.age_models import age_columns, best_age_model
 from solar_cli.science.samples.cohort import Cohort
+from solar_cli.science.samples.covariates import design_matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,8 @@ def question_of(cohort: Cohort, cpgs: Ints, *, by_slopes: bool = False) -> Quest
     by, centred = cohort.by.values, outcome - outcome.mean()
     if by_slopes:
         slopes = Slopes(by, cohort.groups())
-        terms = slopes.covariates(np.hstack([covariates, age_columns(by, best_age_model(by))]))
+        others = design_matrix([one for one in cohort.covariates if one.name != cohort.by.name], len(by))
+        terms = slopes.covariates(others, age_columns(by, best_age_model(by)))
         return Question(
             samples=cohort.rows, cpgs=cpgs, outcome=slopes.of_lasting(centred), covariates=terms, slopes=slopes
         )

@@ -12,7 +12,10 @@ from solar_cli.science.engine.blocks import CpgSource
 
 _ROWS_IN_CACHE = 256
 _SAME_AGE = 1e-6  # years
-_LEAST_SHARE_FOLLOWED = 0.2  # of the subjects. With fewer, the study is of one visit each
+# Of age's variance. With less within subjects, as when adults return after a month, the study is of one visit.
+_LEAST_SHARE_WITHIN = 0.01
+_FEWEST_FOLLOWED = 10  # unless they are most of the subjects
+_IN_STEP_WITH_AGE = 0.9
 
 
 def varies_within(values: Floats, groups: Ints, by_more_than: float = 0) -> Bools:
@@ -23,17 +26,33 @@ def varies_within(values: Floats, groups: Ints, by_more_than: float = 0) -> Bool
     return np.asarray(highest - lowest > by_more_than)
 
 
+def _within(values: Floats, groups: Ints) -> Floats:
+    return np.asarray(values - (np.bincount(groups, values) / np.bincount(groups))[groups])
+
+
 def followed_subjects(ages: Floats, groups: Ints) -> Bools | None:
-    """Those seen at two ages or more. ``None`` if they are too few to make the study one of repeated visits."""
+    """Those seen at two ages or more. ``None`` if that is too little to make the study one of repeated visits."""
     is_followed = varies_within(ages, groups, _SAME_AGE)
-    return is_followed if is_followed.mean() >= _LEAST_SHARE_FOLLOWED else None
+    are_enough = is_followed.sum() >= _FEWEST_FOLLOWED or is_followed.mean() > 0.5
+    return is_followed if are_enough and _within(ages, groups).var() > _LEAST_SHARE_WITHIN * ages.var() else None
+
+
+def tells_the_visit(values: Floats, ages: Floats, groups: Ints) -> bool:
+    """Whether a column is time under another name, in subjects who come often enough to have slopes of their own."""
+    own = _within(values, groups)
+    if np.bincount(groups).max() < 3 or not varies_within(values, groups).any():
+        return False
+    if np.isnan(ages).all():
+        return 2 < len(np.unique(values)) <= np.bincount(groups).max()
+    ageing = np.nan_to_num(_within(ages, groups))
+    return bool(abs(own @ ageing) > _IN_STEP_WITH_AGE * np.linalg.norm(own) * np.linalg.norm(ageing))
 
 
 class Slopes:
     def __init__(self, ages: Floats, groups: Ints) -> None:
         """Every subject has two ages or more."""
         sizes, self._groups = np.bincount(groups), groups
-        centred = ages - (np.bincount(groups, ages) / sizes)[groups]
+        centred = _within(ages, groups)
         self.roots = np.sqrt(np.bincount(groups, centred**2))
         """√S."""
         # Visits × subjects. Who has fewer visits repeats the last one, with no weight.
@@ -53,16 +72,14 @@ class Slopes:
         return slopes
 
     def of_lasting(self, values: Floats) -> Floats:
-        """The term by which a trait of the subject changes their slope."""
-        return np.asarray(self.roots * values[self.samples[0]])
+        """The term by which a trait, at its mean over a subject's visits, changes their slope."""
+        return np.asarray(self.roots * np.bincount(self._groups, values) / np.bincount(self._groups))
 
-    def covariates(self, columns: Floats) -> Floats:
-        """The common slope; then a trait's effect on the slope, or for what changes between visits its own slope."""
-        terms = (
-            self.of(column[None])[0] if varies_within(column, self._groups).any() else self.of_lasting(column)
-            for column in columns.T
-        )
-        return np.column_stack([self.roots, *terms]) / self.roots.mean()
+    def covariates(self, columns: Floats, age_curve: Floats) -> Floats:
+        """The common slope; each column's effect on the slope; and the own slope of all that changes between visits."""
+        lasting = [self.of_lasting(column) for column in columns.T]
+        changing = self.of(np.hstack([columns, age_curve]).T).T
+        return np.column_stack([self.roots, *lasting, changing]) / self.roots.mean()
 
 
 class SlopeSource:

@@ -12,11 +12,13 @@ SHORT_SCORE = "short_score"
 
 
 _MARGIN = 0.1  # of the outcome's range
+_MARGIN_OF_TWO_VALUES = 0.5  # sound predictions scatter on both sides of each
 
 
 def prediction_limits(centred_outcome: Floats) -> tuple[float, float]:
     """About the mean. One odd value at a heavy CpG could otherwise carry a prediction far beyond any outcome seen."""
-    margin = _MARGIN * np.ptp(centred_outcome)
+    has_two_values = len(np.unique(centred_outcome.round(9))) == 2
+    margin = (_MARGIN_OF_TWO_VALUES if has_two_values else _MARGIN) * np.ptp(centred_outcome)
     return float(centred_outcome.min() - margin), float(centred_outcome.max() + margin)
 
 

@@ -65,10 +65,13 @@ class Cohort:
         return len(set(zip(own, self.groups(), strict=True))) > len(set(own))
 
     def n_in_smaller_level(self) -> int | None:
-        """How many subjects have the rarer value, if the outcome has just two."""
-        values, groups = self.outcome.values, self.groups()
-        levels = np.unique(values)
-        return min(len(np.unique(groups[values == level])) for level in levels) if len(levels) == 2 else None
+        """How many subjects have the rarest value, or pair of values, of an outcome and a modifier that have two."""
+        columns = [self.outcome.values, *([self.by.values] if self.by else [])]
+        two_valued = [values == values.max() for values in columns if len(np.unique(values)) == 2]
+        if not two_valued:
+            return None
+        cells, groups = np.unique(two_valued, axis=1, return_inverse=True)[1].ravel(), self.groups()
+        return min(len(np.unique(groups[cells == cell])) for cell in np.unique(cells))
 
     def adjusted_outcome(self) -> Floats:
         """What the intercept and the covariates leave."""

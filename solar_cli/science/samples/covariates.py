@@ -23,6 +23,8 @@ class Covariate:
     is_spline: bool = False
     spelling: str | None = None
     """How to ask for it, where its name would give something else."""
+    stands_for_levels: bool = False
+    """Two of them, as 0 and 1."""
 
     @classmethod
     def from_labels(cls, name: str, labels: Sequence[str]) -> "Covariate":

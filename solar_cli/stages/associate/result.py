@@ -37,6 +37,7 @@ class Estimate:
     fdr: float = 1.0
     p_value_t: float | None = None
     is_cluster_robust: bool = False
+    is_within_subjects: bool = False
     is_ranked: bool = False
     """Whether it was also tested on ranks, as a skewed or rare exposure is."""
 
@@ -68,6 +69,8 @@ class Association:
     by_age: Estimate | None = None
     """How much the effect grows with a year of age, or a week of gestation, or a step of another modifier."""
     is_gestational: bool = False
+    change_may_be_a_covariates: bool = False
+    """Whether it goes once the covariates' effects may change too."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,7 +120,7 @@ class AssociationResult(Result):
     def unit_of_change(self, row: Association) -> str:
         if self.modifier.is_age:
             return f"{row.unit}, each {'week' if row.is_gestational else 'year'}"
-        return f"{row.unit} {self.modifier.step}"
+        return f"{row.unit} more {self.modifier.step}"
 
     @property
     def has_levels(self) -> bool:
@@ -175,10 +178,14 @@ class AssociationResult(Result):
     def verdict_by_age(self) -> str:
         if self.codes:
             return "That is in doubt too."
-        changing = [self.label(row) for row in self.rows if row.by_age and row.by_age.passes]
-        if changing:
-            return f"The effect changes with {self.modifier.name}, at FDR {FDR_LEVEL}, for {listing(changing)}."
-        return f"No effect changes with {self.modifier.name} at FDR {FDR_LEVEL}."
+        changing = [row for row in self.rows if row.by_age and row.by_age.passes]
+        doubtful = [self.label(row) for row in changing if row.change_may_be_a_covariates]
+        if not changing:
+            return f"No effect changes with {self.modifier.name} at FDR {FDR_LEVEL}."
+        labels = listing(map(self.label, changing))
+        found = f"The effect changes with {self.modifier.name}, at FDR {FDR_LEVEL}, for {labels}."
+        doubt = f" For {listing(doubtful)} that is in doubt: it goes once the covariates' effects may change too."
+        return found + doubt if doubtful else found
 
     def facts(self) -> Iterator[Line]:
         if self.choice:
@@ -199,7 +206,8 @@ class AssociationResult(Result):
         yield self._table([(row, row.overall) for row in self.rows], "effect")
         yield self.verdict()
         if self.is_by_age:
-            yield f"How much the effect grows with {self.modifier.name}:"
+            is_within = any(one.is_within_subjects for one in self.estimates)
+            yield f"How the effect changes with {self.modifier.name}{' within subjects' if is_within else ''}:"
             yield self._table([(row, row.by_age) for row in self.rows if row.by_age], "change")
             yield self.verdict_by_age()
 

@@ -1,8 +1,7 @@
-"""One regression of each clock on the exposure."""
+"""Which clocks are tested against the exposure, in which samples, and the table of results."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,17 +12,12 @@ from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError, UsageError, listing, suggestion
 from solar_cli.formats.clock_files import ALL, is_clock_file, own_clock_name
 from solar_cli.phrases import ADD_AGES, ADD_GESTATION, describe_covariates
-from solar_cli.science.association.design import Design
-from solar_cli.science.association.exposure import Effect, effect_on, effect_within_subjects
 from solar_cli.science.association.feasibility import redundant_covariates
-from solar_cli.science.association.slopes import followed_subjects, varies_within
 from solar_cli.science.checks.audit import Link, audit_factors
-from solar_cli.science.clocks.age_models import age_covariate, share_following_age
-from solar_cli.science.engine.problem import has_variation
-from solar_cli.science.engine.sample_map import SampleMap
-from solar_cli.science.samples.cohort import Cohort, Outcome, choose_cohort
-from solar_cli.science.samples.covariates import Covariate, design_matrix
+from solar_cli.science.clocks.age_models import age_covariate
+from solar_cli.science.samples.covariates import Covariate
 from solar_cli.stages.associate.exposure import Exposure, find_exposure
+from solar_cli.stages.associate.regressions import ClockValues, Regression, regressions, still_follows_age
 from solar_cli.stages.associate.result import ASSOCIATIONS, Association, AssociationResult, Estimate
 from solar_cli.stages.associate.settings import AssociateSettings
 from solar_cli.stages.clocks.result import (
@@ -45,34 +39,10 @@ from solar_cli.study.sample_data import AGES, PERSON, SampleData
 from solar_cli.study.shelves import folder_name, result_name
 from solar_cli.study.stage import begin_stage
 from solar_cli.study.staleness import open_store, require
-from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test, with_subjects
+from solar_cli.study.subjects import ignored_repeats, ignored_subjects, subjects_for_a_test
 from solar_cli.study.where import choose_samples
 
 _AGE_IS_NO_EXPOSURE = "A clock is tested beyond age, so age cannot be the exposure, unless the clock is gestational."
-
-
-@dataclass(frozen=True)
-class _Clock:
-    name: str
-    unit: str
-    values: Floats
-    ages: Floats | None
-    baseline: list[Covariate]
-    """Age, as it enters the model."""
-    is_gestational: bool = False
-
-    @property
-    def is_of_one_age(self) -> bool:
-        return self.ages is not None and not self.baseline
-
-
-@dataclass(frozen=True)
-class _Test:
-    row: Association
-    clock: _Clock
-    cohort: Cohort
-    design: Design
-    why_ungrouped: str | None
 
 
 def add_jobs(plan: Plan) -> None:
@@ -116,7 +86,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
     if exposure.is_age and not set(chosen) & set(saved.gestational):
         raise UsageError(_AGE_IS_NO_EXPOSURE)
 
-    tests: list[_Test] = []
+    tests: list[Regression] = []
     untested = {}
     for clock_id, values in chosen.items():
         try:
@@ -125,7 +95,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
                 raise SolarError(_AGE_IS_NO_EXPOSURE)
             own = with_age if clock.is_gestational else covariates
             clock = _on_complete_samples(clock, [*exposure.terms, *own])
-            tests += list(_tests(clock, exposure, own, subjects, _ages_of(clock) if by_age else by))
+            tests += list(regressions(clock, exposure, own, subjects, _ages_of(clock) if by_age else by))
         except SolarError as error:
             untested[clock_id] = str(error)
     if not tests:
@@ -157,7 +127,7 @@ def _associate(data: SampleData, name: str, settings: AssociateSettings) -> Asso
         without_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.ages is None)),
         of_one_age=list(dict.fromkeys(test.clock.name for test in tests if test.clock.is_of_one_age)),
         lost_levels=[one.name for one in exposure.terms if one.name not in {test.row.term for test in tests}],
-        curved=list(dict.fromkeys(test.clock.name for test in tests if _still_follows_age(test))),
+        curved=list(dict.fromkeys(test.clock.name for test in tests if still_follows_age(test))),
         redundant_covariates=[one for one in redundant_covariates(fullest.cohort) if one != "age_years"],
         lopsided_towards=min(filter(None, (test.design.lopsided_towards() for test in tests)), default=None),
         thin_samples=list(dict.fromkeys(thin)),
@@ -182,13 +152,13 @@ def _modifier(
     return find_modifier(data, settings.modifier, exposure.name)
 
 
-def _ages_of(clock: _Clock) -> Covariate:
+def _ages_of(clock: ClockValues) -> Covariate:
     if clock.is_of_one_age or clock.ages is None:
         raise SolarError("All samples have one age, so no effect can change with it. Leave out --by-age or --by age.")
     return Covariate(AGES, clock.ages)
 
 
-def _confounders(data: SampleData, exposure: Exposure, tests: list[_Test]) -> list[Link]:
+def _confounders(data: SampleData, exposure: Exposure, tests: list[Regression]) -> list[Link]:
     """Each column once, at its strongest among the exposure's levels."""
     whole = SampleData(data.study, data.store)  # what is only looked at for a warning is no input
     known = [one for one in whole.every_covariate()[0] if one.name != exposure.name]
@@ -200,7 +170,7 @@ def _confounders(data: SampleData, exposure: Exposure, tests: list[_Test]) -> li
     return sorted(strongest.values(), key=lambda link: -link.r2)
 
 
-def _trained_on(data: SampleData, saved: ClocksResult, tests: list[_Test]) -> dict[str, int]:
+def _trained_on(data: SampleData, saved: ClocksResult, tests: list[Regression]) -> dict[str, int]:
     counts = {}
     for test in tests:
         training = set(saved.clocks[test.clock.name].training_samples)
@@ -226,29 +196,29 @@ def _chosen_values(data: SampleData, saved: ClocksResult, items: tuple[str, ...]
     return {name: clock_column(data, name, name) for name in names}
 
 
-def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Floats, *, needs_age: bool) -> _Clock:
+def _with_baseline(data: SampleData, saved: ClocksResult, name: str, values: Floats, *, needs_age: bool) -> ClockValues:
     facts = saved.clocks[name]
     if facts.is_gestational:
         if saved.gestational_column is None:
             raise SolarError(f"A gestational clock needs weeks of gestation. {ADD_GESTATION}.")
         weeks = clock_column(data, name, GESTATIONAL_WEEKS)
-        return _Clock(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)], is_gestational=True)
+        return ClockValues(name, facts.unit, values, weeks, [Covariate(GESTATIONAL_WEEKS, weeks)], is_gestational=True)
     ages = data.ages()
     if not np.isnan(ages).all():
-        return _Clock(name, facts.unit, values, ages, [age_covariate(ages, uses_age_model(data))])
+        return ClockValues(name, facts.unit, values, ages, [age_covariate(ages, uses_age_model(data))])
     if facts.predicts == "age" or needs_age:
         raise SolarError(f"The test needs the samples' ages. {ADD_AGES}.")
-    return _Clock(name, facts.unit, values, None, [])
+    return ClockValues(name, facts.unit, values, None, [])
 
 
-def _on_complete_samples(clock: _Clock, columns: list[Covariate]) -> _Clock:
+def _on_complete_samples(clock: ClockValues, columns: list[Covariate]) -> ClockValues:
     """Without a term for age if those have one age, as in a birth cohort."""
     is_complete = np.logical_and.reduce([one.known for one in (*columns, *clock.baseline)]) & ~np.isnan(clock.values)
     baseline = [one for one in clock.baseline if one.of(np.flatnonzero(is_complete)).distinct() != 1]
     return replace(clock, values=np.where(is_complete, clock.values, np.nan), baseline=baseline)
 
 
-def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock], *, with_age: bool) -> str:
+def _baseline_in_words(saved: ClocksResult, clocks: list[ClockValues], *, with_age: bool) -> str:
     kinds = {clock.is_gestational for clock in clocks if clock.baseline}
     words = {
         False: AGE_TERMS[saved.age_model],
@@ -257,91 +227,6 @@ def _baseline_in_words(saved: ClocksResult, clocks: list[_Clock], *, with_age: b
     if len(kinds) == 2:
         return f"{words[False]} (for gestational clocks, {words[True]} instead)"
     return words[kinds.pop()] if kinds else ""
-
-
-def _tests(
-    clock: _Clock, exposure: Exposure, covariates: list[Covariate], subjects: Covariate | None, by: Covariate | None
-) -> Iterator[_Test]:
-    """One model, read once for each of the exposure's terms.
-
-    As in the EWAS, where a CpG is the response, the term in question is the cohort's "outcome". The other levels are
-    covariates, so that it is compared with the reference alone.
-    """
-    terms = exposure.terms_among(~np.isnan(clock.values))
-    products = []
-    if by:
-        centred = by.values - np.nanmean(by.values)
-        products = [Covariate(f"{one.name} × {by.term}", one.values * centred) for one in terms]
-
-    def cohort_for(term: Covariate, others: list[Covariate]) -> Cohort:
-        label = exposure.name if term.name == exposure.name else f"{exposure.name} = {term.name}"
-        outcome = Outcome(label, label, np.where(np.isnan(clock.values), np.nan, term.values))
-        rest = [one for one in others if one is not term]
-        return choose_cohort(outcome, [*clock.baseline, *covariates, *rest], role="exposure")
-
-    for place, term in enumerate(terms):
-        cohort = cohort_for(term, terms)
-        design = Design.of(cohort.outcome.values, cohort.design())
-        cohort, why_ungrouped = with_subjects(cohort, design, subjects)
-        overall = _effect(clock, cohort, design)
-        change = None
-        if by:
-            crossed = cohort_for(products[place], [*terms, *products])
-            crossed_design = Design.of(crossed.outcome.values, crossed.design())
-            crossed = with_subjects(crossed, crossed_design, subjects)[0]
-            change = _effect(clock, replace(crossed, by=by.of(crossed.rows)), crossed_design)
-        row = Association(
-            clock=clock.name,
-            term=term.name,
-            unit=clock.unit,
-            is_gestational=clock.is_gestational,
-            n_samples=len(cohort.rows),
-            n_subjects=int(cohort.groups().max()) + 1 if cohort.subjects else None,
-            icc=overall.icc,
-            sd=_sd_beyond_age(clock, cohort),
-            overall=_estimate(overall),
-            by_age=_estimate(change) if change else None,
-        )
-        yield _Test(row, clock, cohort, design, why_ungrouped)
-
-
-def _effect(clock: _Clock, cohort: Cohort, design: Design) -> Effect:
-    values = clock.values[cohort.rows]
-    if not has_variation(values, SampleMap(design.with_direction())):
-        raise SolarError("The exposure, age and covariates determine the clock exactly, which leaves nothing to test.")
-    if cohort.subjects is None:
-        return effect_on(values, design, None)
-    groups = cohort.groups()
-    if cohort.by and cohort.by.is_plain_age and followed_subjects(cohort.by.values, groups) is not None:
-        return effect_within_subjects(values, design, groups)
-    return effect_on(values, design, groups, varies_within=bool(varies_within(cohort.outcome.values, groups).any()))
-
-
-def _sd_beyond_age(clock: _Clock, cohort: Cohort) -> float:
-    baseline = design_matrix([one.of(cohort.rows) for one in clock.baseline], len(cohort.rows))
-    return float(SampleMap(baseline).apply(clock.values[cohort.rows]).std(ddof=1))
-
-
-def _still_follows_age(test: _Test) -> bool:
-    rows, clock = test.cohort.rows, test.clock
-    if clock.ages is None or clock.is_gestational:
-        return False
-    return share_following_age(clock.values[rows], clock.ages[rows], test.cohort.design()) is not None
-
-
-def _estimate(found: Effect) -> Estimate:
-    low, high = found.interval
-    return Estimate(
-        effect=found.effect,
-        se=found.se,
-        ci_low=low,
-        ci_high=high,
-        df=found.freedom,
-        p_value=found.p_value,
-        p_value_t=found.p_value_t,
-        is_cluster_robust=found.is_cluster_robust,
-        is_ranked=found.p_on_ranks > 0,
-    )
 
 
 def _with_fdr(rows: list[Association]) -> list[Association]:

@@ -15,7 +15,9 @@ from solar_cli.phrases import describe_covariates
 from solar_cli.science.association.ewas import Answer, run_ewas
 from solar_cli.science.association.feasibility import redundant_covariates
 from solar_cli.science.association.hidden_factors import factor_cap
+from solar_cli.science.association.questions import Question
 from solar_cli.science.association.significance import FDR_LEVEL
+from solar_cli.science.association.slopes import tells_the_visit
 from solar_cli.science.checks.audit import DETERMINES, Audit, audit_factors
 from solar_cli.science.clocks.age_models import share_following_age
 from solar_cli.science.engine.cluster import computing_on
@@ -23,7 +25,7 @@ from solar_cli.science.samples.cohort import Cohort
 from solar_cli.science.samples.two_levels import usual_reference
 from solar_cli.stages.clocks.result import cpgs_of_clock
 from solar_cli.stages.ewas.asking import ask
-from solar_cli.stages.ewas.result import EWAS, LEADERS, EwasResult, Grouping, LeadingCpg
+from solar_cli.stages.ewas.findings import EWAS, LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.stages.ewas.settings import EwasSettings
 from solar_cli.stages.plan import Plan
 from solar_cli.stages.shared.outcomes import outcome_name
@@ -124,6 +126,8 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         leaders=_leaders(table, answer),
         by=samples.modifier,
         codes=codes,
+        mimics_a_curve=_mimics_a_curve(cohort, question),
+        time_term=_time_among_the_terms(data, cohort, question),
         slopes_of=cohort.subjects.name if cohort.subjects and question.slopes else None,
         n_slopes=design.n_samples if question.slopes else None,
         n_samples_at_one_age=len(samples.cohort.rows) - len(cohort.rows),
@@ -151,14 +155,32 @@ def _grouping(data: SampleData, cohort: Cohort, answer: Answer, *, is_detected: 
 
 
 def _share_following_age(data: SampleData, cohort: Cohort) -> float | None:
-    try:
-        ages = data.ages()[cohort.rows]
-    except SolarError:  # a typo among the ages must not stop an analysis that does not use them
-        return None
     if cohort.by:
         return None
-    share = share_following_age(cohort.outcome.values, ages, cohort.design())
+    share = share_following_age(cohort.outcome.values, _ages(data, cohort), cohort.design())
     return None if share is None or share >= DETERMINES else share  # the outcome may be age itself
+
+
+def _ages(data: SampleData, cohort: Cohort) -> Floats:
+    try:
+        return data.ages()[cohort.rows]
+    except SolarError:  # a typo among the ages must not stop an analysis that does not use them
+        return np.full(len(cohort.rows), np.nan)
+
+
+def _mimics_a_curve(cohort: Cohort, question: Question) -> bool:
+    """If the outcome rises with the modifier, their product is much like its square."""
+    if cohort.by is None or question.slopes:
+        return False
+    return share_following_age(question.outcome, cohort.by.values, question.covariates) is not None
+
+
+def _time_among_the_terms(data: SampleData, cohort: Cohort, question: Question) -> str | None:
+    if cohort.by is None or question.groups is None:
+        return None
+    terms = {cohort.by.term: cohort.by.values, cohort.outcome.name: cohort.outcome.values}
+    ages = _ages(data, cohort)
+    return next((name for name, values in terms.items() if tells_the_visit(values, ages, question.groups)), None)
 
 
 def _clock_hits(data: SampleData, cohort: Cohort, answer: Answer) -> int:

@@ -4,13 +4,17 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from solar_cli.arrays import Floats, Ints, Names
 from solar_cli.science.methods.interface import find_method
 from solar_cli.science.methods.ranking import relative, relative_importance
+from solar_cli.science.methods.registry import DEFAULT_METHOD
 from solar_cli.science.samples.covariates import Coding
-from solar_cli.study import hdf5
+from solar_cli.study import hdf5, layout
 from solar_cli.study.provenance import as_plain, as_typed
 
+_SCALE_MENDED_IN = 4
 _DATASETS = {
     "scores": "H",
     "loadings": "V",
@@ -64,6 +68,15 @@ class SavedModel:
     probabilities: Floats | None = None
     """Of an effect, for a method that selects CpGs."""
 
+    format_version: int = layout.FORMAT_VERSION
+
+    def is_out_of_scale(self) -> bool:
+        """Whether it is of the paper's method under --standardize, from before that was mended."""
+        if self.format_version >= _SCALE_MENDED_IN or self.about.method != DEFAULT_METHOD:
+            return False
+        # Only standardising gives each CpG another ratio of these two.
+        return not np.allclose(self.projection * self.strengths, self.loadings, rtol=1e-3, atol=1e-6)
+
     def ris(self) -> Floats:
         return relative_importance(self.loadings, self.strengths, self.effects)
 
@@ -99,5 +112,6 @@ def read_model(path: Path) -> SavedModel:
             own_scores=None if own_scores is None else own_scores[()],
             probabilities=file["probabilities"][()] if "probabilities" in file else None,
             about=about,
+            format_version=int(file.attrs["format_version"]),
             **{field: file[name][()] for field, name in _DATASETS.items()},
         )

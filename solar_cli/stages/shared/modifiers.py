@@ -22,9 +22,9 @@ class Modifier:
 
     @property
     def step(self) -> str:
-        """What an interaction is for."""
+        """It follows "more"."""
         if self.levels:
-            return f"in {self.name} {self.levels[1]} against {self.levels[0]}"
+            return f"in {self.name} {self.levels[1]} than in {self.levels[0]}"
         return "for each year of age" if self.is_age else f"for each unit of {self.name}"
 
 
@@ -51,4 +51,6 @@ def find_modifier(data: SampleData, text: str, tested: str) -> tuple[Modifier, C
     base = usual_reference(levels) or levels[0]
     values = np.where(column.known, column.values != levels.index(base), np.nan)
     shown = [level.upper() if level in ("f", "m") else level for level in sorted(levels, key=lambda one: one != base)]
-    return Modifier(name=column.name, levels=(shown[0], shown[1])), Covariate(column.name, values)
+    return Modifier(name=column.name, levels=(shown[0], shown[1])), Covariate(
+        column.name, values, stands_for_levels=True
+    )
