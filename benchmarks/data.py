@@ -28,6 +28,7 @@ from solar_cli.study.store import write_store
 
 _BLOCK_VALUES = 4 << 20
 _SNP_SHARE = 0.001  # of the CpGs, as on real arrays
+_SHARE_NEAR = 0.58  # of the CpGs, within 500 bases of the one before, as on 450K
 _FACTOR_SDS = np.array([0.06, 0.05, 0.04, 0.03, 0.025], np.float32)
 
 
@@ -55,6 +56,7 @@ class Cohort:
                 "child": place // 3,
                 "smoke": np.where(place // 3 % 5 < 2, "yes", "no"),
                 "score": factors[2] + random.standard_normal(n),
+                "trait": random.standard_normal(n),
             }
         )
 
@@ -86,7 +88,10 @@ class Cohort:
         )
 
     def annotation(self) -> pa.Table:
-        """Like EPIC's: seven CpGs in ten have a gene, a few have two, and some genes have hundreds of probes."""
+        """Like EPIC's: seven CpGs in ten have a gene, a few have two, and some genes have hundreds of probes.
+
+        Positions come in clusters, and in no order.
+        """
         random = np.random.default_rng(2)
         symbols = np.array(gene_ontology("bp").members.genes, object)
         lengths = random.lognormal(0, 1, len(symbols))
@@ -94,14 +99,12 @@ class Cohort:
         kind = random.random(self.p)
         genes = np.where(kind < 0.3, "", np.where(kind < 0.9, first, first + ";" + second))
         chromosomes = np.where(self.is_sex_linked, "X", random.integers(1, 23, self.p).astype(str))
-        return pa.table(
-            {
-                "cpg": self.cpgs,
-                "chromosome": chromosomes,
-                "position": random.integers(1, 150_000_000, self.p),
-                "genes": genes,
-            }
-        )
+        positions = np.empty(self.p, int)
+        for rows in (np.flatnonzero(chromosomes == name) for name in np.unique(chromosomes)):
+            is_near = random.random(len(rows)) < _SHARE_NEAR
+            gaps = np.where(is_near, random.integers(2, 400, len(rows)), random.integers(501, 12_000, len(rows)))
+            positions[random.permutation(rows)] = gaps.cumsum()
+        return pa.table({"cpg": self.cpgs, "chromosome": chromosomes, "position": positions, "genes": genes})
 
 
 def write_study(cohort: Cohort, folder: Path) -> None:

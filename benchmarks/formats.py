@@ -1,6 +1,7 @@
 """Simulated betas in the formats of R, AnnData and others:  python -m benchmarks.formats KIND PATH SAMPLES CPGS"""
 
 import struct
+import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -68,6 +69,17 @@ def write_rdata(items: Mapping[str, Any], path: Path) -> None:
         file.writelines([b"RDX2\n", _VERSIONS, *_r_pairs(items)])
 
 
+def write_summarized(betas: pd.DataFrame, path: Path) -> None:
+    """By R itself, and packed as lightly as the bare matrix."""
+    write_rds(betas, path)
+    code = (
+        "path <- commandArgs(TRUE); betas <- readRDS(path); file <- gzfile(path, 'wb', compression = 1);"
+        "samples <- data.frame(age = seq(1, 80, length.out = ncol(betas)), row.names = colnames(betas));"
+        "saveRDS(SummarizedExperiment::SummarizedExperiment(list(Beta = betas), colData = samples), file); close(file)"
+    )
+    subprocess.run(["Rscript", "-e", code, path], check=True)
+
+
 def write_h5ad(betas: pd.DataFrame, path: Path) -> None:
     with h5py.File(path, "w") as file:
         file["X"] = betas.to_numpy().T
@@ -91,6 +103,7 @@ def write_long(betas: pd.DataFrame, path: Path) -> None:
 
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     "rds": write_rds,
+    "summarized": write_summarized,
     "h5ad": write_h5ad,
     "files": write_files,
     "long": write_long,

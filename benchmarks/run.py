@@ -108,9 +108,11 @@ def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     for _ in range(rounds):
         sheet.measure(by_age, partial(solar, study, "ewas --outcome smoke --by age --adjust sex,slide"))
         for label, own in options.items():
-            command = f"ewas --outcome horvath --adjust age,sex,slide {own}"
+            command = f"ewas --outcome trait --adjust age,sex,slide {own}"
             sheet.measure(f"`solar ewas`, {label}", partial(solar, study, command))
             sheet.measure(f"`solar ewas`, {label}, 1% missing", partial(solar, holed, command))
+    broad = "`solar ewas`, with factors, an outcome that most CpGs follow"  # each of which must be confirmed
+    sheet.measure(broad, partial(solar, study, "ewas --outcome horvath --adjust age,sex,slide --group none"))
     for peer, count in (("limma", min(cpgs, 100_000)), ("lmer", 20)):
         part = self_timed("benchmarks.peers", peer, study, count)
         label = f"{peer}: {count:,} CpGs timed, extrapolated to all"
@@ -224,7 +226,8 @@ def idat_import(sheet: Sheet, folder: Path, rounds: int, _cpgs: int) -> None:
 
 def other_formats(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
     n, p = 1000, min(cpgs, 100_000)
-    kinds = [("rds", ".rds", p), ("h5ad", ".h5ad", p), ("files", "a file for each sample", p)]
+    kinds = [("rds", ".rds", p), ("summarized", "a SummarizedExperiment", p), ("h5ad", ".h5ad", p)]
+    kinds += [("files", "a file for each sample", p)]
     kinds += [("long", "a long table", rows) for rows in (p // 50, p // 5)]
     labels = [f"`solar import`, {what}, {n:,} × {rows:,}" for _, what, rows in kinds]
     for label, (kind, _, rows) in zip(labels, kinds, strict=True):
@@ -234,6 +237,9 @@ def other_formats(sheet: Sheet, folder: Path, _rounds: int, cpgs: int) -> None:
         cost = sheet.measure(label, partial(run, "solar_cli", "import", path, "--study", folder / "imported"))
         sheet.expect(f"{label}, memory", cost.megabytes, " MB", at_most=1000)
         shutil.rmtree(folder / "imported")
+    bare, contained = sheet[labels[0]], sheet[labels[1]]
+    sheet.expect("SummarizedExperiment / bare matrix", contained.seconds / bare.seconds, "×", at_most=1.5)
+    sheet.expect("the same, memory", contained.megabytes / bare.megabytes, "×", at_most=1.5)
     sheet.expect("a long table, ten times the rows", sheet.ratio(labels[-1], labels[-2]), "×", at_most=12)
 
 

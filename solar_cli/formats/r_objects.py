@@ -35,6 +35,8 @@ class Contents:
     def add(self, name: str, item: RObject) -> None:
         """A list's members count too, named as R would reach them."""
         kind, classes = item.info.type, classes_of(item)
+        if "ggplot" in classes or attribute_of(item, "terms"):
+            return  # a plot or a regression holds a copy of its data
         if kind is RObjectType.VEC and "data.frame" in classes:
             self.tables[name] = Frame.of(item, attribute_of(item, "row.names"))
         elif is_matrix(item):
@@ -44,8 +46,6 @@ class Contents:
                 self.unreadable[name] = "a matrix that lacks its rownames() or colnames()"
         elif kind is RObjectType.S4:
             self._add_s4(name, item)
-        elif "ggplot" in classes:
-            return  # it holds a copy of what it shows
         elif kind is RObjectType.VEC and (members := members_of(item)):
             for own, member in members.items():
                 self.add(_member(name, own), member)

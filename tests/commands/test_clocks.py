@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solar_cli import SolarError, open_study, score_clocks
+from solar_cli.resources import FOLDER
 from solar_cli.science.clocks.catalogue import CLOCKS
 from solar_cli.science.clocks.cell_fractions import blood_reference
 from tests.support.cohorts import every_clocks_betas, make_cohort
@@ -224,3 +225,16 @@ def test_a_choice_among_columns_is_told(cohort, tmp_path):
     (path := tmp_path / "mine.csv").write_text(f"CpG,SE,Estimate\nintercept,,0\n{A},0.61,62\n")
     with pytest.warns(UserWarning, match="'Estimate' is used"):
         assert_allclose(score_clocks(cohort.betas, path)["mine"], 62 * cohort.betas.loc[A])
+
+
+def test_absent_cpgs_are_filled_where_the_authors_fill_them(solar, tmp_path):
+    usual = pd.read_csv(FOLDER / "clocks/dunedinpoam.csv", index_col=0)
+    betas = pd.DataFrame({name: usual["median"] + shift for name, shift in (("A", 0), ("B", 0.002), ("C", 0.004))})
+    betas.drop("cg23061412").to_csv(tmp_path / "betas.csv")
+    solar("import", tmp_path / "betas.csv")
+    assert "as the authors' code has it" in solar("clocks", "--clocks", "dunedinpoam").out
+    whole = CLOCKS["dunedinpoam"].intercept + usual["coefficient"] @ usual["median"]
+    assert solar.table("clocks.csv")["dunedinpoam"][0] == pytest.approx(whole, abs=1e-4)
+    result = solar("clocks", "--clocks", "dunedinpoam", "--missing-cpgs", "drop")
+    assert solar.table("clocks.csv")["dunedinpoam"][0] < whole - 0.5
+    assert "--missing-cpgs" in result.err

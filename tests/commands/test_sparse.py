@@ -34,7 +34,7 @@ def test_the_command_is_the_estimator_and_its_short_score_is_a_clock(imported, c
     assert_allclose(imported.table("clocks.csv")["dose_sparse_score"], expected, atol=1e-3)
 
 
-def test_every_later_stage_takes_it(imported, cohort):
+def test_every_later_stage_takes_it(imported, cohort, no_drawing):
     imported("fit", "--outcome", "dose", "--method", "guided")
     result = imported(*SPARSE, "dose", "--adjust", "sex,plate", "--exclude", "sex")
     assert "must adjust for them too" in result.out

@@ -215,7 +215,7 @@ def test_what_cannot_be_read_is_named(solar, tmp_path, monkeypatch):
     path.write_bytes(gzip.compress(pickle.dumps(BETAS)))
     assert "Python pickle, which solar never opens" in solar.error("import", path)
     write_rds([1.5, 2.5], path)
-    assert "minfi::getBeta" in solar.error("import", path)
+    assert "no matrix and no data frame" in solar.error("import", path)
     write_rds(BETAS, path)
     path.write_bytes(gzip.decompress(path.read_bytes())[:-40])
     assert "cut short" in solar.error("import", path)

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solar_cli.science.clocks.cell_fractions import blood_reference
+from solar_cli.science.samples.codes import suspected_codes
 from tests.reference.test_results import import_cohort
 
 
@@ -59,3 +60,18 @@ def test_a_blood_reference_fits_blood_and_neither_brain_nor_placenta(solar, refe
     blood = blood_reference("450k")
     blood[blood.index.isin(solar.betas().index)].to_csv(tmp_path / "blood.csv")  # these cohorts are parts of an array
     assert ("No mixture" in solar("clocks", "--cells", tmp_path / "blood.csv").err) != is_blood
+
+
+def test_the_gold_standard_gives_the_weeks_of_knights_readme(solar, reference):
+    solar("import", reference / "clocks/knight_example.csv.gz")
+    solar("clocks", "--clocks", "knight", "--gold-standard", reference / "clocks/probeAnnotation21kdatMethUsed.csv.gz")
+    assert_allclose(solar.table("clocks.csv")["knight"], [37.366, 38.346, 39.324], atol=0.02)
+
+
+def test_no_real_column_looks_like_it_has_a_code(reference):
+    sheets = {path: pd.read_csv(path) for path in sorted(reference.rglob("samples.csv"))}
+    columns = {
+        (path, title): own for path, sheet in sheets.items() for title, own in sheet.select_dtypes("number").items()
+    }
+    assert len(columns) > 40
+    assert [key for key, own in columns.items() if suspected_codes(own.to_numpy(float))] == []

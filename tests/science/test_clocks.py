@@ -16,6 +16,7 @@ from solar_cli.science.clocks.catalogue import CLOCKS, background_means
 from solar_cli.science.clocks.gold_standard import GoldStandard
 from solar_cli.science.clocks.normalising import to_quantiles
 from solar_cli.science.clocks.reliability import reliability
+from solar_cli.science.clocks.scoring import Rules
 from tests.support.cohorts import every_clocks_betas
 
 pytestmark = pytest.mark.filterwarnings("ignore:Zhang 2019 scales")
@@ -42,6 +43,7 @@ BY_OTHERS = {
     "dunedinpoam": (46, 0.097843, -0.399749),
     "knight": (148, -1.383604, 16.218351),
     "bohlin": (251, 40.570803, 31.856228),
+    "bohlin96": (96, 35.833786, 31.226229),  # a plain sum over the model in epical 1.3.0
     "mayne": (62, -2.188499, 2.296224),
     "lee_control": (546, 19.937137, 25.734822),
     "lee_robust": (558, 14.391184, 28.659964),
@@ -60,6 +62,9 @@ BY_OTHERS = {
 }
 
 
+KNOWN_TO_THE_OTHERS = [clock for name, clock in CLOCKS.items() if name != "bohlin96"]
+
+
 @pytest.fixture(scope="module")
 def betas():
     return every_clocks_betas(6)
@@ -73,6 +78,8 @@ def terms_of(name):
 def test_each_clock_gives_another_programs_values(betas, name):
     size, *values = BY_OTHERS[name]
     assert len(CLOCKS[name].terms()) == size
+    if name == "zhang2019":  # it scales by all CpGs, and the other program was not given bohlin96's
+        betas = betas.drop(list(set(betas.index) - set(Rules().cpgs_for(KNOWN_TO_THE_OTHERS))))
     assert_allclose(score_clocks(betas.iloc[:, :2], name, ages=[40, 65], sex=["F", "M"])[name], values, atol=2e-6)
 
 

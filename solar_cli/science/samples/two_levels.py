@@ -31,7 +31,7 @@ def usual_reference(levels: Sequence[str]) -> str | None:
     denials = [
         level
         for word, level in by_word.items()
-        if word.startswith("non") and any(other.startswith(word[3:]) for other in by_word)
+        if word.startswith("non") and any(word[3:].removesuffix("s") in other for other in by_word if other != word)
     ]
     telling = [level for level in levels if _TELLING_WORD.search(level.replace("_", " "))]
     return next(

@@ -97,6 +97,8 @@ class FitResult(Result):
         if check := self.held_out:
             by = f" by {check.group}" if check.group else ""
             yield f"Held-out {in_figures(check)} ({check.folds} folds{by})."
+        if self.codes:
+            yield doubt_of_codes(self.codes)
 
     def skill_sentence(self, accuracy: Accuracy, p_value: float | None = None) -> str:
         if self.codes:
