@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from solar_cli.speech import Result
+from solar_cli.errors import counted
+from solar_cli.speech import Message, Result
 
 Advance = Callable[[int], None]
 
@@ -29,3 +30,27 @@ class Feedback:
     def progress(self, description: str, total: int | None, *, in_bytes: bool = False) -> Iterator[Advance]:
         """A progress bar. The function it yields may be called from any thread."""
         yield no_progress
+
+
+class Brief(Feedback):
+    """A line for each stage, through another feedback. The report has the rest."""
+
+    def __init__(self, whole: Feedback) -> None:
+        self._whole, self._label = whole, ""
+
+    def heading(self, text: str) -> None:
+        self._label = f"{text}: "
+
+    def show(self, result: Result) -> None:
+        count = len(set(result.warnings()))
+        warnings = f" ({counted(count, 'warning')})" if count else ""
+        label = "" if isinstance(result, Message) else self._label
+        self._whole.show(Message(text=f"{label}{result.headline()}{warnings}"))
+
+    def warn(self, text: str) -> None:
+        self._whole.warn(text)
+
+    @contextmanager
+    def progress(self, description: str, total: int | None, *, in_bytes: bool = False) -> Iterator[Advance]:
+        with self._whole.progress(description, total, in_bytes=in_bytes) as advance:
+            yield advance

@@ -44,6 +44,10 @@ class Result:
     def facts(self) -> Iterator[Line]:
         return iter(())
 
+    def headline(self) -> str:
+        """What was found, in a sentence."""
+        return next((line for line in self.facts() if isinstance(line, str)), "")
+
     def warnings(self) -> Iterator[str]:
         return iter(())
 
@@ -63,6 +67,9 @@ class Joint(Result):
         yield from self.main.facts()
         yield from self.side.facts()
 
+    def headline(self) -> str:
+        return self.main.headline()
+
     def warnings(self) -> Iterator[str]:
         yield from self.side.warnings()
         yield from self.main.warnings()
@@ -76,6 +83,9 @@ class Message(Result):
     """For a command that had nothing to do."""
 
     text: str
+
+    def headline(self) -> str:
+        return self.text
 
     def closing(self, root: Path) -> str:
         return self.text

@@ -25,6 +25,7 @@ StudyOption = Annotated[
     Option("--study", metavar="DIR", help="The study folder. Default: $SOLAR_STUDY, or study.", show_default=False),
 ]
 FitOption = Annotated[str | None, Option("--fit", metavar="NAME", help="Which fit. Default: the latest.")]
+EwasOption = Annotated[str | None, Option("--ewas", metavar="NAME", help="Which EWAS. Default: the latest.")]
 SchedulerOption = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 SeedOption = Annotated[int, Option(help="Seed of the random numbers.")]
 GroupOption = Annotated[

@@ -12,6 +12,13 @@ from solar_cli.fields import is_missing
 from solar_cli.formats.probe_tables import ProbeTable, read_probe_table
 from solar_cli.formats.probes import plain_names
 
+BUILD = b"genome_build"
+"""Its key in an annotation's metadata."""
+_BUILDS = {
+    spelling: name
+    for name, number in (("hg18", 36), ("hg19", 37), ("hg38", 38))
+    for spelling in (name, str(number), f"grch{number}")
+}
 _NO_PLACE = ("MULTI", "*", "-1")
 
 
@@ -63,8 +70,17 @@ def tidy_annotation(table: ProbeTable, path: Path) -> pa.Table:
             "chromosome": chromosomes_of(table),
             "position": pc.add(whole_numbers(table.column("position"), "position", path), int(table.counts_from_zero)),
             "genes": _each_distinct(table.column("genes"), _genes),
-        }
+        },
+        metadata={BUILD: _build(table, path)},
     )
+
+
+def _build(table: ProbeTable, path: Path) -> str:
+    """As most of its rows state it, or else its file's name. Empty if neither does."""
+    counts = sorted(pc.value_counts(table.column("build")).to_pylist(), key=lambda one: -one["counts"])
+    stated = re.sub(r"\.\w+$", "", counts[0]["values"].strip().casefold())
+    named = set(re.findall(r"hg\d\d|grch\d\d", path.name.casefold()))
+    return _BUILDS.get(stated) or (_BUILDS.get(named.pop(), "") if len(named) == 1 else "")
 
 
 def has_places_or_genes(annotation: pa.Table) -> bool:
@@ -85,6 +101,5 @@ def read_annotation(path: Path, encoding: str | None = None, *, is_manifest: boo
         [("chromosome", "first"), ("position", "first"), ("genes", "list")]
     )
     genes = _each_distinct(pc.binary_join(merged["genes_list"], ";").combine_chunks(), _genes)
-    return pa.table(
-        [merged["cpg"], merged["chromosome_first"], merged["position_first"], genes], names=table.column_names
-    )
+    columns = [merged["cpg"], merged["chromosome_first"], merged["position_first"], genes]
+    return pa.table(columns, names=table.column_names, metadata=table.schema.metadata)

@@ -28,19 +28,24 @@ def _cell(value: object) -> object:
     return "" if value is None or value != value else value
 
 
-def write_arrow_table(path: Path, table: "pa.Table") -> None:
-    """As ``write_rows``, for hundreds of thousands of rows. The titles are ours."""
+def disarmed(table: "pa.Table") -> "pa.Table":
     import pyarrow as pa
     import pyarrow.compute as pc
-    import pyarrow.csv
 
     for place, column in enumerate(table.columns):
         if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column, "^[^0-9A-Za-z]")).as_py():
-            disarmed = pa.array([disarm(text or "") for text in column.to_pylist()])
-            table = table.set_column(place, table.column_names[place], disarmed)
+            cells = pa.array([disarm(text or "") for text in column.to_pylist()])
+            table = table.set_column(place, table.column_names[place], cells)
+    return table
+
+
+def write_arrow_table(path: Path, table: "pa.Table") -> None:
+    """As ``write_rows``, for hundreds of thousands of rows. The titles are ours."""
+    import pyarrow.csv
+
     with path.open("wb") as file:
         file.write(",".join(table.column_names).encode() + b"\n")
-        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+        pyarrow.csv.write_csv(disarmed(table), file, pyarrow.csv.WriteOptions(include_header=False))
 
 
 def write_rows(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -27,6 +27,7 @@ _COLUMNS = {
     "chromosome": ("CHR", "chromosome", "chrom", "CpG_chrm", "seqnames"),
     "position": ("MAPINFO", "position", "pos", "CpG_beg", "chromStart", "start", "Genomic_Coordinate"),
     "genes": ("UCSC_RefGene_Name", "genes", "Symbol", "gene", "gene_symbol", "gene_name", "genesUniq", "geneNames"),
+    "build": ("Genome_Build", "assembly"),
 }
 _COUNTED_FROM_ZERO = ("CpG_beg", "chromStart")
 # Illumina's titles, then SeSAMe's. Address A is a type II probe's only one, and a type I probe's unmethylated one.
@@ -55,7 +56,7 @@ class Control(NamedTuple):
 @dataclass(frozen=True)
 class ProbeTable:
     probes: pa.Table
-    """Text columns: probe, and those of chromosome, position, genes, address_a, address_b and channel that exist."""
+    """Text columns: probe, and those that exist of chromosome, position, genes, build, the addresses and channel."""
     controls: list[Control]
     counts_from_zero: bool = False
 

@@ -1,7 +1,8 @@
 """Opening a table in a binary file, whichever kind it is. The slower libraries are loaded only when needed."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -27,11 +28,13 @@ TYPED_TABLES: dict[str, Callable[[Path], Table]] = {
 """The kinds of file that hold just one table."""
 
 
-def typed_sheet(path: Path) -> Sheet | None:
+@contextmanager
+def typed_table(path: Path) -> Iterator[Table | None]:
     """``None`` for text or a workbook. Of an R file, the one object that names CpGs."""
     kind = kind_of(path)
     if kind != "R":
-        return TYPED_TABLES[kind](path).sheet(path) if kind in TYPED_TABLES else None
+        yield TYPED_TABLES[kind](path) if kind in TYPED_TABLES else None
+        return
     from solar_cli.formats.r_objects import read_r_file
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -39,7 +42,12 @@ def typed_sheet(path: Path) -> Sheet | None:
         names = [name for name, table in tables.items() if has_probes(table)] or list(tables)
         if len(names) > 1:
             raise SolarError(f"{path} has several tables: {listing(names)}. In R, save one alone with saveRDS().")
-        return tables[names[0]].sheet(path)
+        yield tables[names[0]]
+
+
+def typed_sheet(path: Path) -> Sheet | None:
+    with typed_table(path) as table:
+        return None if table is None else table.sheet(path)
 
 
 def read_any_sheet(

@@ -20,6 +20,7 @@ from solar_cli.stages.associate.result import ASSOCIATIONS
 from solar_cli.stages.ewas.result import EWAS, read_results
 from solar_cli.stages.fit.findings import FITS
 from solar_cli.stages.fit.model_file import read_model
+from solar_cli.stages.replicate.result import REPLICATIONS
 from solar_cli.study import hdf5, layout
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import SampleData, read_aligned
@@ -74,6 +75,10 @@ class StudyTables:
     def association_names(self) -> list[str]:
         return list(ASSOCIATIONS.records(self._study))
 
+    @property
+    def replication_names(self) -> list[str]:
+        return list(REPLICATIONS.records(self._study))
+
     def samples(self) -> pd.DataFrame:
         """Numbers that only name something, such as a subject or a slide, stay text."""
         data = SampleData(self._study, self._store())
@@ -127,6 +132,17 @@ class StudyTables:
         """Every tested CpG."""
         file = EWAS.file(EWAS.choose(self._study, name)[0], layout.EWAS_RESULTS)
         return read_results(self._current(file, "solar ewas")).to_pandas().set_index("cpg")
+
+    def regions(self, ewas: str | None = None) -> pd.DataFrame:
+        """Every cluster of an EWAS, the best first."""
+        file = EWAS.file(name := EWAS.choose(self._study, ewas)[0], layout.REGIONS)
+        self._current(file, f"solar regions --ewas {name}")
+        return read_table(self._study.as_written(file))
+
+    def replication(self, name: str | None = None) -> pd.DataFrame:
+        file = REPLICATIONS.table(REPLICATIONS.choose(self._study, name)[0])
+        self._current(file, "solar replicate")
+        return read_table(self._study.as_written(file)).set_index("cpg")
 
     def association(self, name: str | None = None) -> pd.DataFrame:
         file = ASSOCIATIONS.table(ASSOCIATIONS.choose(self._study, name)[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pyarrow as pa
 from isal import igzip
@@ -9,7 +10,9 @@ from pyarrow import csv
 
 from solar_cli.cli.options import SeedOption, StudyOption, run_stage
 from solar_cli.errors import UsageError
+from solar_cli.feedback import Brief
 from solar_cli.pipeline.config import ConfigFile
+from solar_cli.pipeline.report import ReportResult
 from solar_cli.pipeline.run import run_pipeline
 from solar_cli.science.simulation.cohort import PLANTED_TERM, demo_cohort
 from solar_cli.speech import Line, Result
@@ -45,6 +48,8 @@ adjust = ["sex", "cells"]
 outcome = "horvath"
 adjust = ["age:spline", "sex", "cells"]
 exclude = ["sex", "clock"]
+
+[regions]
 
 [[fit]]
 outcome = "phenoage"
@@ -87,12 +92,25 @@ class DemoFiles(Result):
         yield (
             "A simulated cohort: children at 3, 9, 48 and 72 months, with sex, slide and cell-mix effects. "
             f"One planted programme, rich in circadian genes ({self.planted_term}), drives the Horvath residual, "
-            "and is stronger with smoke at home."
+            "and is stronger with smoke at home. A run of CpGs in the gene AHRR follows it faintly."
         )
         each = ", ".join(f"{sample} ({what})" for sample, what in self.mishaps.items())
         yield f"Planted for the quality checks to find: {each}."
         if self.own_config:
             yield f"Using your {self.own_config}. Delete it to get the demo's own."
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoFindings(Result):
+    answers: list[tuple[str, str, str]]
+
+    def facts(self) -> Iterator[Line]:
+        yield "\nFindings, in simulated data:"
+        for question, answer, trust in self.answers:
+            yield f"- {question} {answer} Trust it? {trust}"
+
+    def closing(self, root: Path) -> str:
+        return f"\nThe report has the warnings, figures and methods.\nReport: {root / layout.REPORT}"
 
 
 def demo_command(seed: SeedOption = 0, study: StudyOption = None) -> None:
@@ -136,4 +154,12 @@ def run_demo(study: Study, seed: int) -> Result:
             study, "demo", f"solar demo --seed {seed}", {"seed": seed}, create=True, is_routine=True
         ) as stage:
             study.feedback.show(stage.commit(_write_files(stage, seed)))
-        return run_pipeline(study, ConfigFile(study.path(_CONFIG_FILE)))
+        whole = study.feedback
+        study.feedback = Brief(whole)
+        try:
+            run_pipeline(study, ConfigFile(study.path(_CONFIG_FILE)))
+        finally:
+            study.feedback = whole
+        report = study.record("report")
+        assert report
+        return DemoFindings(answers=report.result(ReportResult).answers)

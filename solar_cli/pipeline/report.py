@@ -28,6 +28,12 @@ class ReportResult(Result):
     first_remedy: str | None = None
     beside_the_paper: list[tuple[str, str, str]] = field(default_factory=list)
 
+    answers: list[tuple[str, str, str]] = field(default_factory=list)
+    """The table that opens the page."""
+
+    def headline(self) -> str:
+        return f"{counted(self.n_figures, 'figure')}."
+
     def facts(self) -> Iterator[Line]:
         if self.beside_the_paper:
             yield Table(("", "paper", "this study"), self.beside_the_paper)
@@ -72,5 +78,10 @@ def write_report(study: Study) -> ReportResult:
             n_stale=len(stale),
             first_remedy=next((state.command for state in stale if state.command), None),
             beside_the_paper=published,
+            answers=[
+                (question, answer.text, answer.trust[1])
+                for section in page.ordered_sections()
+                for question, answer in section.answers.items()
+            ],
         )
         return stage.commit(result)

@@ -22,7 +22,7 @@ def _audit(figure: Figure, table: pd.DataFrame) -> None:
 
 
 def audit_charts(audit: pd.DataFrame | None) -> Iterator[Chart]:
-    if audit is None or audit.empty:
+    if audit is None or len(audit) < 2:
         return
     table = audit.pivot_table("r2", "covariate", "factor").iloc[:, :_MOST_AUDITED]
     strongest = table.loc[table.max(axis=1).sort_values(ascending=False).index[:MOST_COVARIATES]]

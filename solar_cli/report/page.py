@@ -29,6 +29,7 @@ _REFERENCES = {
     "Houseman et al. 2012": "BMC Bioinformatics 13:86",
     "Kuznetsova et al. 2017": "Journal of Statistical Software 82:13",
     "Levine et al. 2018": "Aging 10:573",
+    "Liu and Xie 2020": "Journal of the American Statistical Association 115:393",
     "Maksimovic et al. 2021": "Genome Biology 22:173",
     "McEwen et al. 2019": "PNAS, doi:10.1073/pnas.1820843116",
     "Peters et al. 2024": "BMC Genomics 25:251",
@@ -89,7 +90,7 @@ def render_page(page: Page, images: Mapping[str, bytes], published: Sequence[Seq
     )
     ready = partial(with_ready_commands, root=page.study.root, earlier=cache(page.study.commands))
     environment.filters["around_commands"] = lambda text: re.split("`(solar [^`]*)`", ready(text))
-    script, styles = (environment.loader.get_source(environment, name)[0] for name in ("tables.js", "style.css"))  # type: ignore[union-attr]
+    script, styles = (environment.loader.get_source(environment, name)[0] for name in ("page.js", "style.css"))  # type: ignore[union-attr]
     sections = page.ordered_sections()
     shared = [section for section in sections if section.is_of_whole_study]
     analyses = [section for section in page.sections.values() if section.methods and not section.is_of_whole_study]
@@ -99,9 +100,8 @@ def render_page(page: Page, images: Mapping[str, bytes], published: Sequence[Seq
         is_simulated=page.store.simulated,
         sections=sections,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
-        findings=[sentence for section in shared for sentence in section.findings.values()],
-        answers={one: [own for own in sections if own.question == one and own.findings] for one in page.questions},
-        warnings={section.title: texts for section in page.sections.values() if (texts := section.warnings())},
+        subtitle=page.subtitle,
+        not_asked=[one for one in page.questions if not any(own.question == one and own.answers for own in sections)],
         published=published,
         paragraphs=paragraphs,
         references=references([paragraph.text for paragraph in paragraphs]),

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from solar_cli.errors import SolarError, listing
+from solar_cli.errors import SolarError, counted, listing
 from solar_cli.formats.ages import is_impossible_age, years_in
 from solar_cli.report import style
 from solar_cli.speech import Question
@@ -74,21 +74,41 @@ class Part:
     text: str
 
 
+@dataclass(frozen=True)
+class Answer:
+    """A row of the table that opens the page."""
+
+    text: str
+    states: tuple[State, ...]
+    """Of the stages that it rests on."""
+    doubt: str | None
+
+    @property
+    def trust(self) -> tuple[Literal["yes", "care", "no"], str]:
+        """A level, and the same in a few words."""
+        if any(state.stale for state in self.states):
+            return "no", "No: it is stale."
+        if self.doubt:
+            return "no", self.doubt
+        count = len({text for state in self.states if state.record for text in state.record.warnings})
+        return ("care", f"Read its {counted(count, 'warning')} first.") if count else ("yes", "Yes.")
+
+
 @dataclass
 class Section:
     anchor: str
     title: str
     question: Question | None = None
-    name: str = ""
-    """Among the answers to its question."""
     figure_prefix: str = ""
     is_of_whole_study: bool = False
-    """Then its findings open the page, and its methods open every paragraph."""
+    """Then it comes first, and its methods open every paragraph."""
     parts: list[Part] = field(default_factory=list)
     states: list[State] = field(default_factory=list)
     """Of the stages that it shows, in the order of their warnings."""
     findings: dict[str, str] = field(default_factory=dict)
     """By topic, so that a later stage can give a better one."""
+    answers: dict[str, Answer] = field(default_factory=dict)
+    """By question, likewise."""
     methods: list[str] = field(default_factory=list)
 
     def add(
@@ -102,15 +122,24 @@ class Section:
     def find(self, topic: str, sentence: str, state: State) -> None:
         self.findings[topic] = f"{sentence} (Stale.)" if state.stale else sentence
 
-    def warnings(self) -> list[str]:
-        stale = [f"Stale: {one.stale.reason}. {one.stale.advice}." for one in self.states if one.stale]
-        return list(dict.fromkeys(stale + [text for one in self.states if one.record for text in one.record.warnings]))
+    def answer(self, question: str, text: str, state: State, doubt: str | None = None, *also: State) -> None:
+        self.answers[question] = Answer(text, (state, *also), doubt)
+
+    def warnings_of(self, part: Part | None) -> list[str]:
+        """Each warning stands once, at the first part that it concerns. ``None`` gives those of no part."""
+        homes: dict[str, Part | None] = {}
+        shown = [(one, one.state) for one in self.parts]
+        for home, state in [*shown, *((None, state) for state in self.states)]:
+            for text in state.record.warnings if state.record else ():
+                homes.setdefault(text, home)
+        return [text for text, home in homes.items() if home is part]
 
 
 class Page:
     def __init__(self, study: Study, questions: list[Question]) -> None:
         self.study, self.store = study, study.store()
         self.title = study.root.resolve().name
+        self.subtitle = ""
         self.questions = questions
         self.sections: dict[str, Section] = {}
         """By the key of the stage that opened each, under which later stages find it."""

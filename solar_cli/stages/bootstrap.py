@@ -86,6 +86,9 @@ class BootstrapResult(Result):
             f"{self.stable:,} stay in the top in at least {STABLE:.0%} of resamples"
         )
 
+    def headline(self) -> str:
+        return f"{self.stability()}."
+
     def facts(self) -> Iterator[Line]:
         resamples = f"{counted(self.n_resamples, 'resample')} of {resampled_unit(self.group)}"
         yield f"Fit '{self.fit}' has rank {self.fit_rank}. In {resamples}:"
@@ -198,16 +201,20 @@ def stability_of(page: Page, fit: str) -> dict[str, float]:
 
 def add_to(page: Page) -> None:
     for name, state in _by_fit(page.study).items():
-        section, charts = page.sections[FITS.key(name)], []
+        section, charts, text = page.sections[FITS.key(name)], [], ""
         if result := state.result(BootstrapResult):
-            caption = f"{result.n_resamples:,} resamples. {result.stability()}."
-            charts = [Chart("bootstrap_ranks", "Bootstrap ranks", caption, partial(_draw, counts=result.ranks))]
+            text = result.headline()
+            if len(result.ranks) > 1:
+                caption = f"In {result.n_resamples:,} resamples."
+                charts = [Chart("bootstrap_ranks", "Bootstrap ranks", caption, partial(_draw, counts=result.ranks))]
+            else:
+                text += f" All {result.n_resamples:,} resamples have rank {min(result.ranks)}."
             settings = state.settings(BootstrapSettings)
             section.methods.append(
                 f"Stability was assessed in {settings.resamples:,} bootstrap resamples of "
                 f"{resampled_unit(result.group)} (seed {settings.seed})."
             )
-        section.add("Stability", state, charts)
+        section.add("Stability", state, charts, text=text)
 
 
 def _draw(figure: "Figure", counts: dict[int, int]) -> None:

@@ -56,6 +56,9 @@ class CellsResult(Result):
     poorly_fitted: list[str] = field(default_factory=list)
     has_terms_of_use: bool = False
 
+    def headline(self) -> str:
+        return f"Fractions of {len(self.mean_and_sd)} cell types, from {self.reference}."
+
     def facts(self) -> Iterator[Line]:
         yield (
             f"Cell fractions from {self.found} of the {self.total} CpGs of {self.reference}, with a typical error of "

@@ -67,6 +67,13 @@ class ComparisonResult(Result):
     def name(self) -> str:
         return "-vs-".join(self.fits)
 
+    def headline(self) -> str:
+        last = self.overlap[-1]
+        return (
+            f"{last.shared:,} of the top {last.top:,} CpGs are shared; over all CpGs, "
+            f"Spearman's ρ = {self.rank_correlation:.2f}."
+        )
+
     def angle(self) -> str:
         return f"The largest angle between the two sets of factors is {self.angle_degrees:.2g}°."
 
@@ -187,7 +194,7 @@ def add_to(page: Page) -> None:
     for state in states(page.study):
         if result := state.result(ComparisonResult):
             section.figure_prefix = f"{result.name}_"
-            section.add(" against ".join(result.fits), state, _charts(result))
+            section.add(" against ".join(result.fits), state, _charts(result), text=result.headline())
     if not section.parts and len(FITS.records(page.study)) > 1:
         section.add("", COMPARISONS.none_yet(COMPARISONS.how_to_start))
     if section.parts:
@@ -195,13 +202,10 @@ def add_to(page: Page) -> None:
 
 
 def _charts(result: ComparisonResult) -> Iterator[Chart]:
-    last = result.overlap[-1]
-    caption = (
-        f"{last.shared:,} of the top {last.top:,} CpGs are shared; over all CpGs, "
-        f"Spearman's ρ = {result.rank_correlation:.2f}."
-    )
-    yield Chart("cpg_overlap", "Overlap of the top CpGs", caption, partial(_overlap, overlap=result.overlap))
-    if result.factor_correlations:
+    if len(result.overlap) > 1:
+        caption = "How many CpGs the two top lists share, beside what chance would give."
+        yield Chart("cpg_overlap", "Overlap of the top CpGs", caption, partial(_overlap, overlap=result.overlap))
+    if result.factor_correlations and np.size(result.factor_correlations) > 1:
         draw = partial(_factor_agreement, values=np.array(result.factor_correlations), names=result.fits)
         yield Chart("factor_agreement", "Agreement of the factors", result.angle(), draw)
 

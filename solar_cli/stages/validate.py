@@ -136,6 +136,10 @@ class ValidationResult(Result):
     def is_of_sparse_fit(self) -> bool:
         return SHORT_SCORE in self.methods
 
+    def headline(self) -> str:
+        each = (f"{method} {rounded(accuracy.r2, 2)}" for method, accuracy in self.methods.items())
+        return f"Held-out R²: {', '.join(each)}."
+
     def has_rank(self, method: str) -> bool:
         return not (self.is_of_sparse_fit and method in (self.method, SHORT_SCORE))
 
@@ -314,6 +318,10 @@ def _improve_findings(section: Section, state: State, result: ValidationResult, 
     accuracy = result.methods[fit.method]
     caveat = " That is flattered: subjects were on both sides." if result.ungrouped else ""
     section.find("accuracy", fit.skill_sentence(accuracy, accuracy.p_value) + caveat, state)
+    if fit.held_out and not state.stale:
+        earlier = section.answers[fit.question()]
+        text = fit.skill_sentence(accuracy, accuracy.p_value)
+        section.answers[fit.question()] = replace(earlier, text=text, states=(*earlier.states, state))
     if isinstance(fit, SparseFitResult) and "short score" in section.findings and not state.stale:
         section.findings["short score"] = fit.short_skill_sentence(result.methods[SHORT_SCORE])
 

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from solar_cli.arrays import Bools, Ints
 from solar_cli.errors import SolarError
 from solar_cli.phrases import ADD_ANNOTATION
+from solar_cli.science.regions.clusters import Clusters
 from solar_cli.study import layout
 
 
@@ -21,13 +22,12 @@ def aligned(annotation: pa.Table, cpgs: pa.Array) -> tuple[pa.Table, int]:
     table = annotation.take(rows)
     texts = {name: table[name].fill_null("") for name in ("chromosome", "genes")}
     columns = {"cpg": cpgs, "chromosome": texts["chromosome"], "position": table["position"], "genes": texts["genes"]}
-    return pa.table(columns), len(cpgs) - rows.null_count
+    return pa.table(columns, metadata=annotation.schema.metadata), len(cpgs) - rows.null_count
 
 
 def write_annotation(path: Path, table: pa.Table) -> None:
-    pq.write_table(
-        table.replace_schema_metadata({"format_version": str(layout.FORMAT_VERSION)}), path, compression="zstd"
-    )
+    metadata = (table.schema.metadata or {}) | {b"format_version": str(layout.FORMAT_VERSION)}
+    pq.write_table(table.replace_schema_metadata(metadata), path, compression="zstd")
 
 
 def load_annotation(path: Path, columns: list[str] | None = None, *, coded: list[str] | None = None) -> pa.Table:
@@ -56,3 +56,12 @@ def sex_chromosomes(path: Path) -> tuple[Bools, Bools]:
         parts.append(np.array([{"X": 1, "Y": 2}.get(name, 0) for name in chunk.dictionary.to_pylist()], np.int8)[codes])
     kinds = np.concatenate(parts)
     return kinds == 1, kinds == 2
+
+
+def clusters_of(cpgs: pa.Table) -> Clusters:
+    """Of a table with a chromosome and a position for each CpG."""
+    import pyarrow.compute as pc
+
+    names = pa.array([name for name in pc.unique(cpgs["chromosome"]).to_pylist() if name], pa.string())
+    numbers = pc.index_in(cpgs["chromosome"], value_set=names).fill_null(-1)
+    return Clusters.of(numbers.to_numpy(), cpgs["position"].cast(pa.float64()).to_numpy())

@@ -40,6 +40,7 @@ MODEL = "model.h5"
 COHORT = "cohort.json"
 SUMMARY = "summary.json"
 CPGS = "cpgs.csv"
+REGIONS, REGIONS_BED = "regions.csv", "regions.bed"
 ENRICHMENT = "enrichment.csv"
 
 

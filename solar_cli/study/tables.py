@@ -11,7 +11,7 @@ from solar_cli.formats.csv_text import restore
 _TEXT_COLUMNS = (
     *("sample_id", "cpg", "cpgs", "chromosome", "genes", "term_id", "term", "method", "covariate"),
     *("sex_stated", "sex_inferred", "verdict", "reasons", "person", "inferred_sex", "mixed_with"),
-    *("sample_a", "sample_b"),
+    *("sample_a", "sample_b", "best_cpg"),
 )
 
 

@@ -14,11 +14,22 @@ _LIKE_A_CODE = re.compile(r"-?([6-9])\1*(\.\1+)?|-?9+[5-8]|-[1-9]")
 _FEWEST_OTHERS = 4
 # The gap to the other values, over their range. A code that comes several times needs less.
 _APART, _APART_IF_REPEATED = 1.0, 0.4
+_COMMON = 0.15  # of the samples
 _RARE_THIRD = 0.02  # of the samples. More 2s beside 0 and 1 are a genotype or a scale
 
 
 def suspected_codes(values: Floats) -> list[float]:
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    shares = dict(zip(distinct.tolist(), counts / max(counts.sum(), 1), strict=True))
+
+    def could_be_a_level(value: float) -> bool:
+        """As a last visit at 6 years is."""
+        return 0 < value <= 9 and (bool((distinct % 1).any()) or (value < 9 and shares[value] > _COMMON))
+
+    return [value for value in _standing_apart(distinct, counts) if not could_be_a_level(value)]
+
+
+def _standing_apart(distinct: Floats, counts: np.ndarray) -> list[float]:
     if len(distinct) == 3 and (third := _third_code(distinct, counts)) is not None:
         return [third]
     high = _at_the_top(distinct, counts, sign=1)

@@ -17,6 +17,7 @@ _CHILDREN = 72
 _PLANTED_CPGS = 600
 _GENES = 7000
 _SNPS = 59
+_CPGS_OF_THE_REGION, _FAINT = 12, 0.007  # in beta, for one SD of the programme
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,15 @@ def _annotation(random: np.random.Generator, cpgs: list[str], planted: Ints, on_
     chromosomes[on_x], spans[on_x], chromosomes[on_y], spans[on_y] = "X", 155e6, "Y", 58e6
     positions = (random.random(len(cpgs)) * spans).astype(int) + 1
     return pd.DataFrame({"IlmnID": cpgs, "CHR": chromosomes, "MAPINFO": positions, "UCSC_RefGene_Name": genes})
+
+
+def _cluster(random: np.random.Generator, annotation: pd.DataFrame, others: Ints, region: Ints) -> None:
+    """Move some CpGs into clusters of five, and the planted region to AHRR. ``annotation`` is changed."""
+    leaders = np.repeat(others[::5], 5)[: len(others)]
+    annotation.loc[others, "CHR"] = annotation["CHR"].to_numpy()[leaders]
+    annotation.loc[others, "MAPINFO"] = annotation["MAPINFO"].to_numpy()[leaders] + random.integers(0, 800, len(others))
+    annotation.loc[region, ["CHR", "UCSC_RefGene_Name"]] = "5", "AHRR"
+    annotation.loc[region, "MAPINFO"] = 373_000 + random.integers(20, 160, len(region)).cumsum()
 
 
 def _clock_betas(random: np.random.Generator, targets: dict[str, Floats]) -> pd.DataFrame:
@@ -153,6 +163,12 @@ def demo_cohort(seed: int = 0, n_cpgs: int = 20_000) -> DemoCohort:
     is_exposed = lasting + 0.7 * random.standard_normal(_CHILDREN)[samples["number"]] > 0.3
     sheet = sheet.assign(smoke_at_home=np.where(is_exposed, "yes", "no"))
     annotation = _annotation(random, list(table.index), planted, on_x, on_y)
+    # From a generator of their own, so that they change none of the other values.
+    own, region = np.random.default_rng([seed, 1]), order[-_CPGS_OF_THE_REGION:]
+    table.iloc[region] = (
+        own.normal(0.6, 0.03, (len(region), n)) + own.uniform(-0.1, 0.1, (len(region), 1)) - _FAINT * programme
+    )
+    _cluster(own, annotation, order[len(planted) + len(sex_linked) : n_cpgs // 2], region)
     table = pd.concat([table, _snp_betas(random, samples["number"].to_numpy()).set_axis(table.columns, axis=1)])
     mishaps = _plant_mishaps(random, table, samples)
     return DemoCohort(table, sheet, annotation, list(made_up.index[planted]), mishaps)

@@ -156,24 +156,35 @@ class AssociationResult(Result):
         model = f", with a random intercept for each {self.subjects}" if self.subjects else ""
         return f"The effect of {what}{f' beyond {beyond}' if beyond else ''}, in {samples}{model}."
 
+    @property
+    def passing(self) -> list[Association]:
+        return sorted((row for row in self.rows if row.overall.passes), key=lambda row: row.overall.p_value)
+
+    def headline(self) -> str:
+        if not self.passing:
+            tests = "The test does not pass" if len(self.rows) == 1 else f"None of the {len(self.rows)} tests passes"
+            return f"{tests} FDR {FDR_LEVEL}."
+        each = (
+            f"{self.label(row)} {row.overall.effect:+.3g} {row.unit} (95% CI {row.overall.interval})"
+            for row in self.passing
+        )
+        return f"At FDR {FDR_LEVEL}, {len(self.passing)} of {counted(len(self.rows), 'test')}: {listing(each, 3)}."
+
+    def doubt(self) -> str | None:
+        if self.codes:
+            return doubt_of_codes(self.codes)
+        if circular := list(dict.fromkeys(title_of(row.clock) for row in self.passing if row.clock in self.trained_on)):
+            return f"For {listing(circular)} that is no evidence: it was trained on samples that are tested here."
+        if self.passing and (self.repeats or self.ignored_subjects):
+            return "That is in doubt: some samples seem to be of one person, and were tested as independent."
+        return None
+
     def verdict(self) -> str:
         if self.codes:
             return doubt_of_codes(self.codes)
-        passing = sorted((row for row in self.rows if row.overall.passes), key=lambda row: row.overall.p_value)
-        circular = list(dict.fromkeys(title_of(row.clock) for row in passing if row.clock in self.trained_on))
-        if not passing:
-            tests = "The test does not pass" if len(self.rows) == 1 else f"None of the {len(self.rows)} tests passes"
-            return f"{tests} FDR {FDR_LEVEL}. The intervals say how large an effect could have been missed."
-        each = (
-            f"{self.label(row)} {row.overall.effect:+.3g} {row.unit} (95% CI {row.overall.interval})" for row in passing
-        )
-        count = f"{len(passing)} of {counted(len(self.rows), 'test')}"
-        meaning = "That is an association, and need not be a cause."
-        if self.repeats:
-            meaning = "That is in doubt: some samples seem to be of one person, and were tested as independent."
-        if circular:
-            meaning = f"For {listing(circular)} that is no evidence: it was trained on samples that are tested here."
-        return f"At FDR {FDR_LEVEL}, {count}: {listing(each, 3)}. {meaning}"
+        if not self.passing:
+            return f"{self.headline()} The intervals say how large an effect could have been missed."
+        return f"{self.headline()} {self.doubt() or 'That is an association, and need not be a cause.'}"
 
     def verdict_by_age(self) -> str:
         if self.codes:

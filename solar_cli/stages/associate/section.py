@@ -12,6 +12,7 @@ from solar_cli.report.parts import Chart, Page, Section, Table, table_of
 from solar_cli.stages import EXPOSURE
 from solar_cli.stages.associate.result import ASSOCIATIONS, AssociationResult, Estimate, states
 from solar_cli.stages.clocks.result import saved_clocks
+from solar_cli.study.states import State
 
 _ROW_INCHES = 0.2
 _MOST_ROWS_UNFOLDED = 12
@@ -22,16 +23,25 @@ def add_to(page: Page) -> None:
     for number, state in enumerate(states(page.study), 1):
         if result := state.result(AssociationResult):
             prefix = f"associate@{result.name}_"  # no fit's name has an @, so no fit's figure has the same file name
-            section = Section(f"exposure-{number}", f"Exposure “{result.name}”", EXPOSURE, result.name, prefix)
+            section = Section(f"exposure-{number}", f"Exposure “{result.name}”", EXPOSURE, prefix)
             by_age = [result.verdict_by_age()] if result.is_by_age else []
             found = " ".join([result.question(), result.verdict(), *by_age])
-            page.open(state.key, section).add("", state, _charts(result), _table(result), f"{found} {state.made_with}")
+            page.open(state.key, section).add("", state, _charts(result), _table(result), state.made_with)
             section.find("effects", found, state)
+            _add_answers(section, state, result)
             section.methods += _methods(result)
         elif clocks.computed or not clocks.clocks:
             page.open(state.key, Section("exposures", "Exposures", EXPOSURE)).add("", state)
         else:  # the data have too few CpGs for any clock
             page.questions.remove(EXPOSURE)
+
+
+def _add_answers(section: Section, state: State, result: AssociationResult) -> None:
+    among = f" ({result.choice.words})" if result.choice else ""
+    section.answer(f"Does {result.exposure} go with the clocks{among}?", result.headline(), state, result.doubt())
+    if result.is_by_age:
+        question = f"Does that change with {result.modifier.name}?"
+        section.answer(question, result.verdict_by_age(), state, result.doubt())
 
 
 def _methods(result: AssociationResult) -> Iterator[str]:

@@ -72,6 +72,18 @@ class ClocksResult(Result):
     def _has_postnatal_clock(self) -> bool:
         return len(self.computed) > len(self.gestational)
 
+    def headline(self) -> str:
+        tracking = [
+            f"{title_of(name)} (r = {one.correlation:.2f})"
+            for name, one in self.clocks.items()
+            if one.correlation is not None and one.predicts in ("age", "gestational age")
+        ]
+        if tracking:
+            return f"Correlation of DNAm age with age: {listing(tracking, 3)}."
+        if self.computed:
+            return f"Computed {listing(map(title_of, self.computed), 3)}."
+        return "The data have too few of any clock's CpGs to compute it."
+
     def first_residual(self) -> str | None:
         return next((name for name, facts in self.clocks.items() if facts.residual_sd is not None), None)
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from solar_cli.arrays import Floats
-from solar_cli.errors import listing
 from solar_cli.phrases import shortened
 from solar_cli.report import style
 from solar_cli.report.age_axis import AgeAxis
@@ -29,6 +28,7 @@ from solar_cli.stages.clocks.result import (
 )
 from solar_cli.stages.clocks.settings import ClockSettings
 from solar_cli.study import layout
+from solar_cli.study.codes import doubt_of_codes
 from solar_cli.study.states import state_of
 
 _MOST_DRAWN_SINGLY = 5
@@ -53,15 +53,14 @@ def add_to(page: Page) -> None:
     section.add("", state, charts, _table(scored, repeats.result(ReliabilityResult) or ReliabilityResult()))
     section.states.append(repeats)
     section.methods += _methods(scored, state.settings(ClockSettings))
-    tracking = [
-        f"{title_of(name)} (r = {one.correlation:.2f})"
-        for name, one in scored.clocks.items()
-        if one.correlation is not None and one.predicts in ("age", "gestational age")
-    ]
-    if tracking:
-        section.find("age", f"Correlation of DNAm age with age: {listing(tracking)}.", state)
-    elif not scored.computed:
-        section.findings["age"] = "The data have too few of any clock's CpGs to compute it."
+    section.find("age", scored.headline(), state)
+    section.answer(
+        "What do the clocks show?",
+        scored.headline(),
+        state,
+        doubt_of_codes(scored.codes) if scored.codes else None,
+        repeats,
+    )
 
 
 def _methods(scored: ClocksResult, settings: ClockSettings) -> Iterator[str]:
@@ -138,7 +137,7 @@ def _charts(table: pd.DataFrame, scored: ClocksResult) -> Iterator[Chart]:
     if len(facts) > _MOST_DRAWN_SINGLY:
         yield from _overviews(table, facts, residuals)
         facts = dict(list(facts.items())[:_DRAWN_SINGLY_AMONG_MANY])
-    elif with_age := {_title(name): one.correlation for name, one in facts.items() if one.correlation is not None}:
+    elif len(with_age := {_title(name): r for name, one in facts.items() if (r := one.correlation) is not None}) > 1:
         caption = "; ".join(f"{title}, r = {r:.2f}" for title, r in with_age.items()) + "."
         yield Chart("clock_age_correlations", "Clocks against age", caption, partial(_correlations, values=with_age))
     yield from _single_charts(table, facts, residuals)

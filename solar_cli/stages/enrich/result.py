@@ -85,6 +85,13 @@ class EnrichmentResult(Result):
             f"and {self.n_significant_corrected:,} under the test corrected for probes per gene."
         )
 
+    def headline(self) -> str:
+        if self.n_significant_corrected == 0:
+            return "No term is enriched, once probes per gene are allowed for."
+        best = min(self.leaders, key=lambda one: one.fdr_corrected)
+        among = f", among them {best.term}" if best.fdr_corrected < 0.05 else ""
+        return f"{counted(self.n_significant_corrected, 'enriched term')} by the corrected test{among}."
+
     def facts(self) -> Iterator[Line]:
         if self.hits:
             yield self.hits.sentence()

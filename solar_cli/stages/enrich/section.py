@@ -37,6 +37,9 @@ def add_to(page: Page) -> None:
             table = _table(str(PurePosixPath(source).parent), terms)
             section.add("Enrichment", state, _charts(result, terms), table, " ".join(sentences))
             section.find("terms", _finding(result, terms), state)
+            if result.hits:
+                of_hits = next(iter(section.answers.values()))
+                section.answer("What do those CpGs' genes do?", result.headline(), state, of_hits.doubt)
         else:
             section.add("Enrichment", state, text=" ".join(sentences))
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from solar_cli.arrays import Bools, Floats
 from solar_cli.phrases import shortened
 from solar_cli.report import style
+from solar_cli.report.groups import two_groups
 from solar_cli.report.parts import Chart
 from solar_cli.science.samples.cohort import Cohort
 from solar_cli.stages.ewas.result import EwasResult
@@ -20,18 +21,8 @@ _MOST_STOPS = 6
 def courses_chart(result: EwasResult, cohort: Cohort, betas: Floats) -> Chart:
     assert cohort.by
     caption = "Betas as measured, with each group's mean. An interaction shows as lines that part or meet."
-    draw = partial(_draw, result=result, groups=two_groups(cohort), by=cohort.by.values, betas=betas)
+    draw = partial(_draw, result=result, groups=two_groups(cohort.outcome), by=cohort.by.values, betas=betas)
     return Chart("top_cpgs", "The top CpGs' courses by group", caption, draw, style.WIDE)
-
-
-def two_groups(cohort: Cohort) -> dict[str, Bools]:
-    """The outcome's levels, or its lower and upper half."""
-    outcome = cohort.outcome
-    cut = np.median(outcome.values)
-    is_upper = outcome.values > cut if (outcome.values > cut).any() else outcome.values == cut
-    name, lowest = shortened(outcome.name, 24), outcome.values[is_upper].min()
-    lower, upper = outcome.levels or (f"{name} under {lowest:.3g}", f"{name} from {lowest:.3g}")
-    return {shortened(lower, 40): ~is_upper, shortened(upper, 40): is_upper}
 
 
 def _stops(by: Floats) -> Floats:

@@ -35,6 +35,12 @@ _DEFLATED, _CPGS_FOR_A_STEADY_INFLATION = 0.75, 1000
 # The two tests disagree when the second keeps a tenth or less of many plain hits, and has little to stand on itself.
 _MANY_HITS, _FEW_HITS, _LITTLE_KEPT, _FACTORS_TAKE_MUCH = 20, 10, 0.1, 0.25
 
+_MAY_BE_FACTORS = "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
+_ONLY_IF_BROAD = (
+    "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
+    "If it is not, something broad confounds it, and neither test can be believed."
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LeadingCpg:
@@ -149,6 +155,16 @@ class EwasResult(Result):
         return self.plain_evidence if self.factors_take_the_outcome else ""
 
     @property
+    def leading_columns(self) -> dict[str, str]:
+        """Of the test that orders the CpGs, by what they hold."""
+        evidence = self.leading_evidence
+        return {"effect": f"effect{self.leading_suffix}", "p_value": f"p_value{evidence}", "fdr": f"fdr{evidence}"}
+
+    @property
+    def leading_test(self) -> str:
+        return "plain test" if self.leading_suffix or not self.has_two_tests else "test beyond hidden factors"
+
+    @property
     def tests_disagree(self) -> bool:
         has_lost_most = self.n_hits_plain >= _MANY_HITS and self.n_hits <= _LITTLE_KEPT * self.n_hits_plain
         is_weak = 0 < self.n_hits < _FEW_HITS or self.outcome_r2_on_factors > _FACTORS_TAKE_MUCH
@@ -191,6 +207,30 @@ class EwasResult(Result):
     @property
     def title(self) -> str:
         return f"{self.outcome_label} by {self.by.name}" if self.by else self.outcome_label
+
+    @property
+    def n_leading_hits(self) -> int:
+        if not self.factors_take_the_outcome:
+            return self.n_hits
+        return self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
+
+    def headline(self) -> str:
+        by = f"at FDR {FDR_LEVEL:g}, by the {self.leading_test}"
+        if self.n_leading_hits == 0:
+            return f"No CpG {by}."
+        top = self.leaders[0]
+        return f"{counted(self.n_leading_hits, 'CpG')} {by}; the best is {phrases.with_gene(top.cpg, top.genes)}."
+
+    def doubt_of_answer(self) -> str | None:
+        """Of its hits, or of their absence."""
+        if self.n_leading_hits or self.codes or self.tests_disagree:
+            return self.distrust()
+        return self._why_no_hit_means_little()
+
+    def _why_no_hit_means_little(self) -> str | None:
+        if self.has_a_rare_level:
+            return "So few samples cannot rule effects out."
+        return "The test is too cautious here to rule effects out." if self.is_deflated else None
 
     def counts(self) -> str:
         n_plain = self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
@@ -235,24 +275,26 @@ class EwasResult(Result):
             )
         return None
 
+    def distrust(self) -> str | None:
+        """Why whatever is built on its leading test is in doubt."""
+        if self.codes:
+            return doubt_of_codes(self.codes)
+        if doubt := self.doubt():
+            return doubt
+        if self.factors_take_the_outcome:
+            return _ONLY_IF_BROAD
+        return _MAY_BE_FACTORS if not self.has_two_tests and self.inflation_plain > _INFLATED else None
+
     def verdict(self) -> str:
         if self.codes:
             return doubt_of_codes(self.codes)
-        no_hit = "The test is too cautious here to rule effects out." if self.is_deflated else None
-        no_hit = "So few samples cannot rule effects out." if self.has_a_rare_level else no_hit
+        no_hit = self._why_no_hit_means_little()
         if self.n_hits == 0 and (self.n_hits_plain == 0 or not self.has_two_tests):
             return f"No CpG passes. {no_hit or 'That is a result: any effect is too small for these samples to show.'}"
-        if doubt := self.doubt():
+        if doubt := self.distrust():
             return doubt
         if not self.has_two_tests:
-            if self.inflation_plain > _INFLATED:
-                return "With this inflation, hidden factors may explain the hits. Test that with --factors auto."
             return "There is little inflation, so the hits can be believed."
-        if self.factors_take_the_outcome:
-            return (
-                "Believe the plain test if the outcome is known to change most CpGs, as age and tissue do. "
-                "If it is not, something broad confounds it, and neither test can be believed."
-            )
         if self.n_hits == 0:
             believe = "Believe the test beyond the factors: no CpG passes, and that is a result."
             return (
@@ -409,4 +451,7 @@ class EwasResult(Result):
     def closing(self, root: Path) -> str:
         can_enrich = self.has_annotation and self.n_hits > 0 and not self.factors_take_the_outcome
         then = f"enrich --ewas {self.name}" if can_enrich else "report"
-        return f"Wrote {root / EWAS.folder / self.name}. Next: solar {then}"
+        regions = (
+            f" For runs of neighbouring CpGs, run `solar regions --ewas {self.name}`." if self.has_annotation else ""
+        )
+        return f"Wrote {root / EWAS.folder / self.name}.{regions} Next: solar {then}"

@@ -1,15 +1,21 @@
 """How later stages open an EWAS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from solar_cli.arrays import Ints
 from solar_cli.errors import SolarError
+from solar_cli.formats.sheets import read_own_table
+from solar_cli.science.association.questions import Question, question_of
+from solar_cli.science.samples.cohort import Cohort
 from solar_cli.stages.ewas.findings import EWAS, EwasResult
 from solar_cli.stages.shared.outcomes import first_command
 from solar_cli.study import layout
+from solar_cli.study.cohort_file import read_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.staleness import require
@@ -34,6 +40,20 @@ class SavedEwas:
     def table(self, columns: list[str] | None = None) -> pa.Table:
         return read_results(self.study.path(self.file(layout.EWAS_RESULTS)), columns)
 
+    def cohort(self) -> Cohort:
+        return read_cohort(self.study.path(self.file(layout.COHORT)))
+
+    def question(self, rows: Ints, *, with_factors: bool) -> Question:
+        """As it was asked, of these rows of the store."""
+        result = self.result
+        question = question_of(self.cohort(), rows, by_slopes=result.slopes_of is not None)
+        if with_factors and result.n_factors:
+            by_sample = list(read_own_table(self.study.as_written(self.file("factors.csv"))).values())[1:]
+            scores = np.array(by_sample, float).T
+            scores = scores[question.slopes.samples[0]] if question.slopes else scores
+            question = replace(question, covariates=np.hstack([question.covariates, scores]))
+        return replace(question, on_m_values=result.scale == "m")
+
 
 def read_results(path: Path, columns: list[str] | None = None) -> pa.Table:
     try:
@@ -49,8 +69,8 @@ def every_ewas(study: Study) -> list[SavedEwas]:
     return [SavedEwas(study, name, record) for name, record in EWAS.records(study).items()]
 
 
-def open_ewas(study: Study, name: str) -> SavedEwas:
-    """Unless it is stale."""
+def open_ewas(study: Study, name: str | None) -> SavedEwas:
+    """Without a name, the latest. A stale one is refused."""
     ewas = SavedEwas(study, *EWAS.choose(study, name))
     require(study, ewas.file(layout.EWAS_RESULTS), ewas.record.command)
     return ewas

@@ -23,7 +23,6 @@ from solar_cli.stages.ewas.courses import courses_chart
 from solar_cli.stages.ewas.result import EwasResult, SavedEwas, states
 from solar_cli.stages.shared.selection import selection_methods
 from solar_cli.study import layout
-from solar_cli.study.cohort_file import read_cohort
 
 _SPOTS = 400  # along each axis; more points than one in each would only overprint
 _MOST_QUANTILES = 1500
@@ -42,18 +41,18 @@ def add_to(page: Page) -> None:
         among = [result.choice.sentence()] if result.choice else []
         name, found = result.name, " ".join([*among, result.counts(), result.verdict()])
         # No fit's name has an @, so no fit's figure can have the same file name.
-        section = Section(f"ewas-{number}", f"EWAS “{name}”", CPGS, f"EWAS of {name}", f"ewas@{name}_")
+        section = Section(f"ewas-{number}", f"EWAS “{name}”", CPGS, f"ewas@{name}_")
         charts, table, ewas = [], None, SavedEwas(page.study, name, state.record)
         if page.study.has(ewas.file(layout.EWAS_RESULTS)):
             cpgs = ewas.table()
             charts, table = [*_charts(result, cpgs), *_leaders_chart(page, ewas)], _table(result, cpgs)
-        page.open(state.key, section).add(
-            "CpGs", state, charts, table, f"{found} {result.confirmation()} {state.made_with}"
-        )
+        page.open(state.key, section).add("CpGs", state, charts, table, f"{result.confirmation()} {state.made_with}")
         if result.n_factors:
             audits = audit_charts(page.stored(state, "audit.csv", "factor covariate r2"))
             section.add("Hidden factors", state, audits, text=result.what_factors_follow())
         section.find("hits", " ".join([found, *_top_hit(result)]), state)
+        question = f"Which CpGs go with {result.title}{f' ({result.choice.words})' if result.choice else ''}?"
+        section.answer(question, result.headline(), state, result.doubt_of_answer())
         section.methods += _methods(result)
 
 
@@ -143,7 +142,7 @@ def _charts(result: EwasResult, table: pa.Table) -> Iterator[Chart]:
     yield Chart("qq", "P-values against chance", caption, partial(_qq, curves=curves))
 
     suffix, evidence = result.leading_suffix, result.leading_evidence
-    which = f"By the {'plain test' if suffix or not result.has_two_tests else 'test beyond hidden factors'}."
+    which = f"By the {result.leading_test}."
     effect, strength = table[f"effect{suffix}"].to_numpy(), -np.log10(table[f"p_value{evidence}"].to_numpy())
     is_hit = table[f"fdr{evidence}"].to_numpy() < FDR_LEVEL
     points = pd.DataFrame({"effect": effect, "strength": strength, "is_hit": is_hit})
@@ -163,7 +162,7 @@ def _charts(result: EwasResult, table: pa.Table) -> Iterator[Chart]:
 
 def _leaders_chart(page: Page, ewas: SavedEwas) -> Iterator[Chart]:
     if page.study.has(ewas.file(layout.COHORT)) and page.is_of_this_store(ewas.record):
-        result, cohort = ewas.result, read_cohort(page.study.path(ewas.file(layout.COHORT)))
+        result, cohort = ewas.result, ewas.cohort()
         betas = page.store.betas_of([one.cpg for one in result.leaders[:_LEADERS_DRAWN]])[:, cohort.rows]
         if cohort.by:
             yield courses_chart(result, cohort, betas)

@@ -79,6 +79,19 @@ class FitResult(Result):
             return False
         return (self.held_out.r2 or 0) > 0 and (self.held_out.correlation or 0) > 2 / sqrt(self.n_samples)
 
+    def question(self) -> str:
+        if self.held_out:
+            return f"Can methylation predict {self.outcome_label} ({self.name})?"
+        return f"What dominates the array ({self.name})?"
+
+    def headline(self) -> str:
+        return self.skill_sentence(self.held_out) if self.held_out else "It has not been tested on held-out samples."
+
+    def doubt(self) -> str | None:
+        if self.codes:
+            return doubt_of_codes(self.codes)
+        return "It is flattered: one subject's samples lay on both sides." if self.ungrouped and self.held_out else None
+
     def heading(self) -> str:
         sizes = f"{counted(self.n_samples, 'sample')} × {counted(self.n_cpgs, 'CpG')}"
         return f"Fit '{self.name}': {self.outcome_label}, {sizes}"
@@ -172,6 +185,11 @@ class FactorFitResult(FitResult):
     @property
     def fitted_by(self) -> FactorMethod:
         return find_factor_method(self.method)
+
+    def headline(self) -> str:
+        if self.held_out:
+            return super().headline()
+        return f"{counted(self.rank, 'factor')}, with {self.variance_explained:.0%} of the variance."
 
     @property
     def is_pca(self) -> bool:

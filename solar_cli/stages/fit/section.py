@@ -36,11 +36,17 @@ def add_to(page: Page) -> None:
         state, audit = state_of(study, record.key), FITS.follow_up(study, name, "audit")
         result, settings = record.result(result_kind(record)), record.settings_as(FitSettings)
         question = STRUCTURE if has_factors(record) else PREDICTOR
-        # The audit's warnings go first, since what it warns of undermines the rest.
-        section = Section(f"fit-{number}", f"Fit “{name}”", question, name, f"{name}_", states=[audit])
+        section = Section(f"fit-{number}", f"Fit “{name}”", question, f"{name}_")
         _add_parts(page, page.open(record.key, section), state, audit, result)
         _add_findings(section, state, audit, result, settings)
+        section.answer(result.question(), _answer(result, audit.result(AuditResult)), state, result.doubt(), audit)
         section.methods += _methods(result, settings)
+
+
+def _answer(result: FitResult, audit: AuditResult | None) -> str:
+    if result.held_out or not (audit and audit.followed):
+        return result.headline()
+    return f"{result.headline()} They mostly follow {listing(dict.fromkeys(one.covariate for one in audit.followed))}."
 
 
 def _add_parts(page: Page, section: Section, state: State, audit: State, result: FitResult) -> None:
@@ -56,7 +62,14 @@ def _add_parts(page: Page, section: Section, state: State, audit: State, result:
         factors = page.stored(state, "factors.csv", "factor strength_share supervised_share", order="factor")
         section.add("Factors", state, _factor_charts(result, factors, scores, page.ages), text=state.made_with)
         audits = list(audit_charts(followed))
-    section.add("Audit", audit, audits, text="" if audits else "The samples have no column to test the fit against.")
+    section.add("Audit", audit, audits, text=_audit_text(followed))
+
+
+def _audit_text(audit: pd.DataFrame | None) -> str:
+    if audit is None or audit.empty:
+        return "The samples have no column to test the fit against."
+    only = audit.iloc[0]
+    return f"{only['covariate']} explains {max(only['r2'], 0):.0%} of it." if len(audit) == 1 else ""
 
 
 def _add_findings(section: Section, state: State, audit: State, result: FitResult, settings: FitSettings) -> None:
@@ -121,7 +134,7 @@ def _rank(summary: FactorFitResult, settings: FitSettings) -> str:
 def _factor_charts(
     summary: FactorFitResult, factors: pd.DataFrame | None, table: pd.DataFrame | None, ages: pd.Series
 ) -> Iterator[Chart]:
-    if factors is not None:
+    if factors is not None and len(factors) > 1:
         leader = factors.loc[factors["supervised_share"].idxmax()]
         caption = f"Factor {leader['factor']:.0f} has {leader['supervised_share']:.0%} of the supervised contribution."
         yield Chart(
@@ -134,7 +147,8 @@ def _factor_charts(
     if summary.fitted_by.extra_factors and summary.rank_rule == "bic":
         caption += f" This method adds {summary.fitted_by.extra_factors} to the rank at the peak."
     draw = partial(_objective, values=np.array(summary.objective_by_rank), rank=summary.rank)
-    yield Chart("objective_by_rank", "Objective by rank", caption, draw)
+    if len(summary.objective_by_rank) > 1:
+        yield Chart("objective_by_rank", "Objective by rank", caption, draw)
     yield from _prediction_charts(summary, table)
     if table is None or "factor_1" not in table:
         return
@@ -168,7 +182,7 @@ def _prediction_charts(summary: FitResult, table: pd.DataFrame | None) -> Iterat
 
 
 def _prediction_audit_charts(audit: pd.DataFrame | None) -> Iterator[Chart]:
-    if audit is not None and not audit.empty:
+    if audit is not None and len(audit) > 1:
         shares = audit.set_index("covariate")["r2"].nlargest(MOST_COVARIATES)
         caption = "How much of the held-out prediction one covariate explains."
         yield Chart("audit", "What else the prediction follows", caption, partial(_prediction_audit, shares=shares))

@@ -61,7 +61,7 @@ def add_to(page: Page) -> None:
     page.title = imported.accession or page.title
     section = page.open("import", Section("data", "Data", is_of_whole_study=True))
     section.add("Samples and quality", state, _charts(page, state, imported), text=text)
-    section.findings["size"] = _size(page)
+    page.subtitle = _size(page)
     section.methods += _methods(Store(page.study.path(layout.STORE)), imported, state.settings(ReadingSettings))
 
 
@@ -73,7 +73,7 @@ def _size(page: Page) -> str:
 
 
 def _charts(page: Page, state: State, imported: ImportResult) -> Iterator[Chart]:
-    if age := AgeAxis.of(page.ages.to_numpy()):
+    if page.ages.nunique() > 1 and (age := AgeAxis.of(page.ages.to_numpy())):
         known = page.ages.dropna()
         caption = f"{len(known):,} samples with a known age, from {known.min():.3g} to {known.max():.3g} years."
         yield Chart("samples_by_age", "Samples by age", caption, partial(_samples_by_age, age=age))

@@ -71,7 +71,7 @@ class QcResult(Result):
         where = "rs probes" if self.basis == "rs probes" else "CpGs that lie on SNPs"
         return f"the genotypes at {self.n_markers} {where}"
 
-    def counts(self) -> str:
+    def headline(self) -> str:
         n_failed, n_flagged = len(self.failed), len(self.flagged)
         return (
             f"Quality of {counted(self.n_samples, 'sample')}: {self.n_samples - n_flagged:,} passed, "
@@ -92,7 +92,7 @@ class QcResult(Result):
         return found if self.subject_column else f"{found} Analyses allow for that, unless a column names the subjects."
 
     def facts(self) -> Iterator[Line]:
-        yield self.counts()
+        yield self.headline()
         yield from (f"  {one.sample} ({one.verdict}): {one.reasons}." for one in self.flagged[:_MOST_SHOWN])
         if len(self.flagged) > _MOST_SHOWN:
             yield f"  And {len(self.flagged) - _MOST_SHOWN:,} more, in {layout.QC_SAMPLES}."

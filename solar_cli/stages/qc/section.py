@@ -59,7 +59,9 @@ def add_to(page: Page) -> None:
         section.add(
             "Failed, swapped and mixed samples", state, _charts(SampleData(page.study, store), result), table, text
         )
-        section.find("quality", f"{result.counts()} {result.who_is_who()}".strip(), state)
+        section.find("quality", f"{result.headline()} {result.who_is_who()}".strip(), state)
+        left_out = f" {len(dropped):,} dropped." if dropped else ""
+        section.answer("Are the samples sound?", result.headline() + left_out, state)
         section.methods += _methods(result)
     if dropped:
         sentence = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from solar_cli.errors import counted
-from solar_cli.phrases import ADD_ANNOTATION, shortened
+from solar_cli.phrases import ADD_ANNOTATION, shortened, with_gene
 from solar_cli.science.clocks.catalogue import title_of
 from solar_cli.speech import Line, Result, Table, other_ways
 from solar_cli.stages import CPGS
@@ -68,6 +68,9 @@ class RankingResult(Result):
     has_annotation: bool = True
     leaders: list[RankedCpg] = field(default_factory=list)
     support: Support | None = None
+
+    def headline(self) -> str:
+        return f"The top CpG is {with_gene(self.leaders[0].cpg, self.leaders[0].genes)}."
 
     def facts(self) -> Iterator[Line]:
         yield f"Top CpGs of fit '{self.fit}', by {self.score[0].lower()}{self.score[1:]}:"

@@ -82,7 +82,7 @@ def with_absolute_paths(items: Sequence[str]) -> tuple[str, ...]:
     return tuple(item if item in EXCLUDE_WORDS else str(Path(item).resolve()) for item in items)
 
 
-def choose_cpgs(data: SampleData, outcome: Outcome, items: Sequence[str]) -> tuple[Ints, dict[str, int]]:
+def choose_cpgs(data: SampleData, outcome: Outcome | None, items: Sequence[str]) -> tuple[Ints, dict[str, int]]:
     """The rows that are left, and how many each item names, under words that complete "CpGs …"."""
     kept, counts = np.ones(data.store.n_cpgs, bool), {}
     for item in items:
@@ -95,17 +95,16 @@ def choose_cpgs(data: SampleData, outcome: Outcome, items: Sequence[str]) -> tup
     return np.flatnonzero(kept).astype(np.int32), counts
 
 
-def _named_rows(data: SampleData, outcome: Outcome, item: str) -> tuple[Ints, str]:
+def _named_rows(data: SampleData, outcome: Outcome | None, item: str) -> tuple[Ints, str]:
     if item == "sex":
         if data.sex_linked is None:
             raise SolarError(f"--exclude sex needs to know the CpGs' chromosomes. Run `{ADD_ANNOTATION}` first.")
         data.used.append(layout.ANNOTATION)
         return np.flatnonzero(np.logical_or(*data.sex_linked)), "on X or Y"
     if item == "clock":
-        if outcome.clock is None:
-            raise UsageError(
-                f"--exclude clock needs a clock as the outcome, and {outcome.name} is not one. Leave it out."
-            )
+        if outcome is None or outcome.clock is None:
+            reason = f"{outcome.name} is not one" if outcome else "there is none"
+            raise UsageError(f"--exclude clock needs a clock as the outcome, and {reason}. Leave it out.")
         cpgs = cpgs_of_clock(data.study, outcome.clock)
         return data.store.rows_of(hdf5.encoded(cpgs)), f"of the {title_of(outcome.clock)} clock"
     if item in EXCLUDE_WORDS:

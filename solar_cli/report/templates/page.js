@@ -32,3 +32,19 @@ for (const box of document.querySelectorAll(".searchable")) {
   search.addEventListener("input", show);
   show();
 }
+
+const folds = [...document.querySelectorAll("details")];
+const unfold = document.querySelector("#unfold");
+unfold.hidden = false;
+unfold.addEventListener("click", () => {
+  const open = !folds.every((fold) => fold.open);
+  folds.forEach((fold) => (fold.open = open));
+  unfold.textContent = open ? "Fold all" : "Unfold all";
+});
+
+let closedBeforePrinting = [];
+addEventListener("beforeprint", () => {
+  closedBeforePrinting = folds.filter((fold) => !fold.open);
+  closedBeforePrinting.forEach((fold) => (fold.open = true));
+});
+addEventListener("afterprint", () => closedBeforePrinting.forEach((fold) => (fold.open = false)));

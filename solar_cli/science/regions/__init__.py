@@ -1,0 +1,1 @@
+"""Runs of neighbouring CpGs that go with an outcome together."""

@@ -1,0 +1,1 @@
+"""solar regions: runs of neighbouring CpGs that go with the outcome of an EWAS."""

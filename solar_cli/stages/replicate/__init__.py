@@ -1,0 +1,1 @@
+"""solar replicate: one study's hits, tested in another."""
