@@ -80,7 +80,7 @@ def noise(reference: Path) -> None:
     sys.exit(worst > MOST_WITH_A_HIT)
 
 
-def limits(reference: Path) -> None:
+def limits(_reference: Path) -> None:
     random, rows = np.random.default_rng(0), []
 
     def measure(label: str, values: Floats, groups: Ints | None, draw: Callable[[], Floats]) -> None:
@@ -95,9 +95,6 @@ def limits(reference: Path) -> None:
         measure(f"simulated: {label}, outcome between them", values, groups, lambda: random.normal(size=n)[groups])
         measure(f"simulated: {label}, outcome within them", values, groups, lambda: random.normal(size=len(groups)))
 
-    blood = real_cohort(reference, "GSE42861")[0].to_numpy()
-    measure("GSE42861, log-normal outcome", blood, None, lambda: random.lognormal(size=len(blood)))
-    measure("GSE42861, 10 cases in 100", blood, None, lambda: 1.0 * (random.permutation(len(blood)) < 10))
     measure_subjects("8 subjects × 4", np.arange(32) // 4)
     measure_subjects("60 subjects, 3 of them twice", np.arange(63) % 60)
     print(markdown(("design", "plain", "with factors"), rows))

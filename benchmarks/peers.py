@@ -4,6 +4,7 @@ A peer that times only part of its work prints those seconds.
 """
 
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +24,17 @@ def _matrix(study: Path) -> Floats:
 
 
 def _outcome(study: Path) -> Floats:
-    return np.loadtxt(study / "samples.csv", delimiter=",", skiprows=1, usecols=4, dtype=np.float32)
+    return np.genfromtxt(study / "samples.csv", np.float32, delimiter=",", names=True)["score"]
+
+
+def to_csv(study: Path, count: str) -> None:
+    """Seconds for the first CpGs, at gzip's quickest."""
+    import pandas as pd
+
+    with h5py.File(study / "methylation.h5") as file, tempfile.TemporaryDirectory() as folder:
+        betas, started = pd.DataFrame(file["betas"][: int(count)]), time.perf_counter()
+        betas.round(6).to_csv(Path(folder) / "betas.csv.gz", compression={"method": "gzip", "compresslevel": 1})
+        print(time.perf_counter() - started)
 
 
 def read_csv(path: Path) -> None:
@@ -105,7 +116,7 @@ def glmnet(study: Path) -> None:
 
 if __name__ == "__main__":
     peers: dict[str, Callable[..., None]] = {
-        peer.__name__: peer for peer in (read_csv, pca, pls, floor, written_out, glmnet)
+        peer.__name__: peer for peer in (read_csv, to_csv, pca, pls, floor, written_out, glmnet)
     }
     peers |= {task: partial(_in_r, task) for task in ("limma", "lmer")}
     peers[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])

@@ -135,6 +135,30 @@ def ewas(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     shutil.rmtree(study / "ewas")
 
 
+def publishing(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
+    study = made(folder, "study", SAMPLES, cpgs)
+    for label, own in (("`solar regions`", "--group none"), ("`solar regions`, 351 subjects", "")):
+        solar(study, f"ewas --outcome trait --adjust age,sex,slide {own}")
+        for _ in range(rounds):
+            sheet.measure(label, partial(solar, study, "regions"))
+        sheet.expect(f"{label} / first fit", sheet.ratio(label, FIRST), "×", at_most=1.5)
+        sheet.expect(f"{label}, memory", sheet[label].megabytes, " MB", at_most=800)
+    out, count = folder / "exported", min(cpgs, 10_000)
+    sheet.measure("`solar export ewas`, gzip text", partial(solar, study, f"export ewas --out {out}/ewas.tsv.gz"))
+    for ending, kind in (("parquet", "Parquet"), ("csv.gz", "gzip text")):
+        ours = f"`solar export betas`, {kind}"
+        sheet.measure(ours, partial(solar, study, f"export betas --out {out}/betas.{ending}"))
+        sheet.expect(f"{ours}, memory", sheet[ours].megabytes, " MB", at_most=600)
+    part, theirs = (
+        self_timed("benchmarks.peers", "to_csv", study, count),
+        f"`pandas.to_csv`: {count:,} CpGs timed, extrapolated",
+    )
+    sheet.measure(theirs, partial(Cost, part.seconds * cpgs / count, part.megabytes))
+    sheet.expect("`to_csv` / export", sheet.ratio(theirs, ours), "×", at_least=1)
+    for made_here in (out, study / "ewas"):
+        shutil.rmtree(made_here)
+
+
 def clocks(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     study, ours = made(folder, "study", SAMPLES, cpgs), "`solar clocks --clocks all`"
     for _ in range(rounds):
@@ -266,6 +290,7 @@ GROUPS = {
     "stages": later_stages,
     "peers": peers,
     "ewas": ewas,
+    "publish": publishing,
     "clocks": clocks,
     "sparse": sparse,
     "import": importing,
@@ -276,6 +301,7 @@ GROUPS = {
 }
 _NEEDS = {
     "qc": {"fit"},
+    "publish": {"fit"},
     "sparse": {"fit"},
     "clocks": {"fit"},
     "ewas": {"fit"},

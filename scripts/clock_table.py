@@ -15,7 +15,7 @@ from solar_cli.formats.annotation import read_annotation
 from solar_cli.science.clocks.catalogue import CLOCKS, Clock, background_means
 from solar_cli.stages.clocks.facts import age_range
 
-_MARKS = {None: "", "clock_foundation": " ¹", "dunedin": " ²"}
+_MARKS = {None: "", "clock_foundation": " ¹", "dunedin": " ²", "dunedin_gpl": " ³"}
 
 
 def _coverage(clock: Clock, probes: set[str]) -> str:

@@ -25,20 +25,20 @@ class Container:
 
     def matrices(self, samples_in: str) -> dict[str, NamedMatrix]:
         """The betas, or else the two signals as one, or else every assay. A single one has no name."""
-        read = {
-            name: matrix_of(one, samples_in, self.probes, self.samples)
-            for name, one in self.assays.items()
-            if is_matrix(one)
-        }
-        found = {name: matrix for name, matrix in read.items() if matrix and name != _COPY_NUMBER}
-        betas, methylated, unmethylated = (
-            find_column(list(found), *own) for own in (_BETAS, _METHYLATED, _UNMETHYLATED)
-        )
-        if betas:
-            return {"": found[betas]}
-        if methylated and unmethylated:
-            return {"": _signals(found[methylated], found[unmethylated])}
-        return {} if self.is_unprocessed else {"": found.popitem()[1]} if len(found) == 1 else found
+        names = [name for name in self.assays if name != _COPY_NUMBER]
+        betas, *signals = (find_column(names, *own) for own in (_BETAS, _METHYLATED, _UNMETHYLATED))
+        wanted = [betas] if betas else list(filter(None, signals)) if all(signals) else names
+        read = {name: self._matrix(name, samples_in) for name in wanted}
+        found = {name: matrix for name, matrix in read.items() if matrix}
+        if self.is_unprocessed or len(found) < len(wanted):  # another assay must not stand in for one that is unread
+            return {}
+        if not betas and all(signals):
+            return {"": _signals(*found.values())}
+        return {"": found[wanted[0]]} if len(found) == 1 else found
+
+    def _matrix(self, name: str, samples_in: str) -> NamedMatrix | None:
+        assay = self.assays[name]
+        return matrix_of(assay, samples_in, self.probes, self.samples) if is_matrix(assay) else None
 
     @property
     def is_unprocessed(self) -> bool:

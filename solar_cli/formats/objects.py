@@ -32,12 +32,12 @@ def choose_matrix(tables: Tables, wanted: str | None, path: Path) -> str:
     return _only([name for name, table in tables.items() if has_probes(table)] or tables, "betas", path)
 
 
-def _sheets(tables: Tables) -> Tables:
+def sheets_among(tables: Tables) -> Tables:
     return {name: one for name, one in tables.items() if not isinstance(one, NamedMatrix) and not has_probes(one)}
 
 
 def choose_sheet(tables: Tables, wanted: str | None, path: Path) -> str:
-    sheets = _sheets(tables)
+    sheets = sheets_among(tables)
     if not sheets:
         raise SolarError(f"{path} holds no data frame of samples. Give --samples another file.")
     return wanted if wanted and wanted in sheets else _only(sheets, "sample sheet", path)
@@ -46,7 +46,7 @@ def choose_sheet(tables: Tables, wanted: str | None, path: Path) -> str:
 def sheet_beside(tables: Tables, samples: list[str], path: Path, warn: Callable[[str], None]) -> Sheet | None:
     """The one data frame that describes these samples, with a row for each."""
     found = {}
-    for name, table in _sheets(tables).items():
+    for name, table in sheets_among(tables).items():
         try:
             match = match_samples(samples, sheet := table.sheet(path), None, name)
         except SolarError:

@@ -142,7 +142,11 @@ class _StreamParser(Parser):
             state.value[0].value = state.value[0].value[:].astype(float)
         if kind.startswith(b"compact_") and state.value[0] > _LONGEST_SEQUENCE:
             raise self._over_the_limit(f"a sequence of {state.value[0]:,.0f} numbers", f"{_LONGEST_SEQUENCE:,}")
-        return super().expand_altrep_to_object(info, state)
+        about, values = super().expand_altrep_to_object(info, state)
+        if kind == b"compact_intseq":  # rdata stops two short of the end of a falling one
+            length, first, step = map(int, state.value)
+            values = first + step * np.arange(length, dtype=np.int32)
+        return about, values
 
     def parse_R_object(
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None

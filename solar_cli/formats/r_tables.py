@@ -1,6 +1,7 @@
 """R's data frames and matrices, as tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import partial
 from typing import Any
@@ -11,16 +12,30 @@ import pyarrow as pa
 from rdata.parser import RObject, RObjectType
 
 from solar_cli.arrays import Floats
+from solar_cli.formats import limits
 from solar_cli.formats.probes import are_probes, is_probe
 from solar_cli.formats.r_values import NUMBERS, attribute_of, classes_of, names_in, numbers_of, strings_of
 from solar_cli.formats.tables import BATCH_ROWS, Batch, NamedMatrix, Table, labelled
 
 _VALUES_AT_ONCE = 1 << 22
+_MOST_DAYS = 700_000  # from 1970. A date beyond stands for unknown
+
+
+def _without_runs(column: RObject) -> RObject:
+    """Bioconductor's Rle keeps each value once, with how often it repeats."""
+    values, lengths = attribute_of(column, "values"), attribute_of(column, "lengths")
+    if "Rle" not in classes_of(column) or not (values and lengths) or sum(lengths.value) > limits.MOST_PROBES:
+        return column
+    places = np.repeat(np.arange(len(lengths.value)), lengths.value)
+    if values.info.type is RObjectType.STR:
+        return replace(values, value=type(values.value)(values.value[place] for place in places))
+    return replace(values, value=values.value[:][places])
 
 
 class Frame(Table):
     def __init__(self, named: Iterable[tuple[str, RObject]], row_names: RObject | None = None) -> None:
-        columns = [(title, one) for title, one in named if one.info.type in (*NUMBERS, RObjectType.STR)]
+        plain = ((title, _without_runs(one)) for title, one in named)
+        columns = [(title, one) for title, one in plain if one.info.type in (*NUMBERS, RObjectType.STR)]
         if row_names and row_names.info.type is RObjectType.STR:
             columns.insert(0, ("", row_names))
         self.n_rows = min((len(one.value) for _, one in columns), default=0)
@@ -49,11 +64,14 @@ class Frame(Table):
             return texts.take(pa.array(column.value[rows] - 1)) if levels else texts[rows]
         if "Date" in classes_of(column):
             days = numbers_of(column.value, rows).tolist()
-            return pa.array([date(1970, 1, 1) + timedelta(day) if np.isfinite(day) else None for day in days])
+            return pa.array([date(1970, 1, 1) + timedelta(day) if abs(day) < _MOST_DAYS else None for day in days])
         if "POSIXct" in classes_of(column):
             seconds = numbers_of(column.value, rows).tolist()
             return pa.array(
-                [_time(one, attribute_of(column, "tzone")) if np.isfinite(one) else None for one in seconds]
+                [
+                    _time(one, attribute_of(column, "tzone")) if abs(one) < 86_400 * _MOST_DAYS else None
+                    for one in seconds
+                ]
             )
         if "integer64" in classes_of(column):  # whole numbers in the bits of doubles
             whole = numbers_of(column.value, rows).view(np.int64)

@@ -1,5 +1,6 @@
 """Tables in binary files, whose columns have types and can be read a few at a time."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,9 @@ from solar_cli.formats.sheets import Levels, Sheet, free_title
 Batch = list[pa.Array]
 BATCH_ROWS = 65_536
 _COLUMNS_AT_ONCE = 48
+_NO_ANSWER = re.compile(
+    r"missing|refus|unknown|(don.?t|do not) know|not (applicable|known|stated|asked|answered|to answer)|no answer", re.I
+)
 
 
 class Table:
@@ -61,10 +65,12 @@ def column_texts(column: pa.Array) -> list[str]:
 
 
 def labelled(cells: list[Any], labels: Mapping[Any, str]) -> pa.Array:
-    """By its labels, if every value has one. A few labels among numbers, as on the ends of a scale, are passed over."""
+    """By its labels, if every value has one. Among numbers, a label counts only if it says that there is no answer."""
     texts, names = list(map(_text, cells)), {_text(value): label for value, label in labels.items()}
     is_labelled = set(texts) - {""} <= set(names)
-    return pa.array([names.get(text, "") if text and is_labelled else text for text in texts], pa.string())
+    if not is_labelled:
+        names = {text: "" for text, label in names.items() if _NO_ANSWER.search(label)}
+    return pa.array([names.get(text, text) if text else "" for text in texts], pa.string())
 
 
 @dataclass

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING, Any, Literal
 
-from solar_cli.errors import SolarError, counted, listing
+from solar_cli.errors import SolarError, listing
 from solar_cli.formats.ages import is_impossible_age, years_in
 from solar_cli.report import style
 from solar_cli.speech import Question
@@ -89,9 +89,10 @@ class Answer:
         if any(state.stale for state in self.states):
             return "no", "No: it is stale."
         if self.doubt:
-            return "no", self.doubt
+            return "care", self.doubt
         count = len({text for state in self.states if state.record for text in state.record.warnings})
-        return ("care", f"Read its {counted(count, 'warning')} first.") if count else ("yes", "Yes.")
+        warnings = f"{count} warnings" if count > 1 else "warning"
+        return ("care", f"Read its {warnings} first.") if count else ("yes", "Yes.")
 
 
 @dataclass

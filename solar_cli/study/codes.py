@@ -11,6 +11,8 @@ from solar_cli.science.samples.codes import suspected_codes
 from solar_cli.settings import NO_CODES
 from solar_cli.study.sample_data import AGES, SampleData
 
+_A_VISIT = 9  # as at 0, 1 and 9 years
+
 
 @dataclass(frozen=True, kw_only=True)
 class Codes:
@@ -42,13 +44,14 @@ def doubt_of_codes(codes: list[Codes]) -> str:
 def codes_in_use(data: SampleData) -> list[Codes]:
     """Among the columns that have been read as numbers so far, and the samples that are chosen."""
     titles = list(data.read_as_numbers)
+    of_ages = [title for title in (data.age_source.columns if data.age_source else ()) if title in data.sheet]
     if AGES in titles and data.age_source:  # a code shows in the column as it was typed, before any change of unit
-        typed = [title for title in data.age_source.columns if title in data.sheet]
-        titles = [*(title for title in titles if title != AGES), *typed]
+        titles = [*(title for title in titles if title != AGES), *of_ages]
     found = []
-    for title in dict.fromkeys(title for title in titles if title not in data.imported("columns_without_codes")):
+    for title in dict.fromkeys(titles):
         values = np.array(list(map(number, data.sheet[title])), float)
-        if codes := suspected_codes(values):
+        codes = [code for code in suspected_codes(values) if not (title in of_ages and 0 < code <= _A_VISIT)]
+        if codes and title not in data.imported("columns_without_codes"):
             samples = [data.store.samples[row] for row in np.flatnonzero(np.isin(values, codes))]
             found.append(Codes(column=title, values=codes, samples=samples))
     return found

@@ -124,7 +124,8 @@ class SampleData:
             if is_impossible_age(age):
                 raise SolarError(
                     f"Sample {sample} has {value:g} in column '{title}', and nobody is {age:g} years old. If that is a "
-                    f"typo or a code for unknown, correct or empty the cell in {self.study.path(layout.SAMPLES)}. "
+                    f"typo or a code for unknown, correct or empty the cell in {self.study.path(layout.SAMPLES)}, "
+                    "or blank the code with --missing in solar import. "
                     "If the ages are not in years, run `solar import --age-unit months` (or weeks, or days)."
                 )
         if source and AGES in self.sheet:
@@ -174,14 +175,17 @@ class SampleData:
 
     def imported(self, finding: str) -> list[str]:
         """Titles of columns, as the import noted them."""
+        self.used.append(f"{record_file('import')}#{finding}")
         record = self.study.record("import")
         return list(record.findings.get(finding, ())) if record else []
 
     def has_declared_levels(self, title: str) -> bool:
         """As an R factor has. Two levels do as numbers, and many are a measurement that R once took for text."""
-        if not 2 < len(set(self.whole_sheet[title]) - {""}) <= _MOST_DECLARED_LEVELS:
+        cells = self.whole_sheet[title]
+        if not 2 < len(set(cells) - {""}) <= _MOST_DECLARED_LEVELS and not (
+            is_numbering(cells) and len(set(cells)) > 3
+        ):
             return False
-        self.used.append(f"{record_file('import')}#level_columns")
         return title in self.imported("level_columns") and title not in (
             self.age_source.columns if self.age_source else ()
         )
@@ -189,9 +193,7 @@ class SampleData:
     def _is_label(self, title: str) -> bool:
         cells = self.whole_sheet[title]
         could_number_pairs = is_numbering(cells) and has_small_groups(title, cells)
-        return self.has_declared_levels(title) or (
-            could_number_pairs and self._share_of_near_mates(title) > _ALIKE_GROUPS
-        )
+        return self.has_declared_levels(title) or (could_number_pairs and self._column_of_alike_groups() == title)
 
     def computed_table(self, name: str, command: str) -> Sheet:
         """Clocks or cell fractions. Like the sample sheet, these are the user's to correct."""
@@ -310,11 +312,18 @@ class SampleData:
 
     def detected_subjects(self) -> Covariate | None:
         """A column that is titled or shaped like subjects; or one whose few-sample groups are alike in their betas."""
-        title = self.subject_column(is_input=True)
-        if title is None and (candidates := self.search(searches.SMALL_GROUPS)):
-            best = max(candidates, key=lambda one: (self._share_of_near_mates(one), len(set(self.sheet[one]))))
-            title = best if self._share_of_near_mates(best) > _ALIKE_GROUPS else None
-        return self.groups(title)
+        return self.groups(self.subject_column(is_input=True) or self._column_of_alike_groups())
+
+    def _column_of_alike_groups(self) -> str | None:
+        """A trait of the subjects groups them too, so among equals the one that looks most like a name wins."""
+
+        def merit(title: str) -> tuple[float, int, bool]:
+            cells = self.whole_sheet[title]
+            is_like_a_name = not is_measurement(title, cells) or title.casefold().endswith("id")
+            return self._share_of_near_mates(title), len(set(cells)), is_like_a_name
+
+        best = max(self.search(searches.SMALL_GROUPS), key=merit, default=None)
+        return best if best and self._share_of_near_mates(best) > _ALIKE_GROUPS else None
 
     def _share_of_near_mates(self, title: str) -> float:
         cells = ["" if is_missing(cell) else cell for cell in self.whole_sheet[title]]

@@ -28,6 +28,11 @@ BMIS = np.linspace(18, 34, 40)
         ([*np.linspace(60, 97, 40), 99], []),
         ([0, 1, 2] * 10, []),
         ([0, 1, 6] * 10, []),
+        ([1, 2, 3, 4, 5] * 10 + [9], [9]),
+        ([*range(-3, 4)] * 8, []),
+        ([*range(-2, 9)] * 3, []),
+        ([*range(95, 100)] * 8, []),
+        ([0, 1, 2, 3] * 9 + [7] * 3, []),
         ([0.25, 2, 9] * 10, []),
         ([-1, 0, 1] * 10, []),
         ([*BMIS, 412], []),
@@ -55,13 +60,22 @@ def test_a_code_is_doubted_until_it_is_blanked_or_vouched_for(solar, cohort):
     assert "999" not in solar("ewas", "--outcome", "score", "--name", "without").err
     assert "999" not in solar("ewas", "--outcome", "score", "--adjust", "bmi", "--where", "bmi<50").err
 
+    solar("clocks", "--adjust", "bmi")
+    assert "Draw no conclusion yet" in solar("ewas", "--outcome", "horvath").out
+
     solar.follow(result.err[result.err.index("blank it") :])
+    cohort.samples["plate"] = "p9"
+    solar("import", "--samples", cohort.write().folder / "samples.csv")
+    assert solar.samples()["bmi"].iloc[0] == ""
     assert solar.states()["associate (score)"] == "stale"
     solar("import", *cohort.arguments)
     assert "46 samples" in solar("ewas", "--outcome", "score", "--adjust", "bmi").out
 
     solar("import", *cohort.arguments, "--discard-changes", "--missing", "bmi=none")
     assert "999" not in solar("ewas", "--outcome", "score", "--adjust", "bmi").err
+    cohort.samples.loc["S000", "bmi"] = 7777
+    solar("import", "--samples", cohort.write().folder / "samples.csv")
+    assert "7777" in solar("ewas", "--outcome", "score", "--adjust", "bmi").err
     assert "no single column" in solar.error("import", "--missing", "bmj=999", code=2)
     assert "blanked nothing" in solar("import", "--missing", "-9").err
 
@@ -83,6 +97,7 @@ def test_reference_levels_and_codes_of_sex():
     assert usual_reference(["Non-responder", "Responder"]) == "Non-responder"
     assert usual_reference(["Hodgkin's", "Non-small cell"]) is None
     assert stated_sex("sexo", ["H", "M"]) == ["H", "m"]
+    assert stated_sex("sex", ["M"] * 9 + ["not stated"])[0] == "M"
     assert stated_sex("sex", ["Sex: MALE", "sex: f"]) == ["M", "F"]
 
 
@@ -127,3 +142,25 @@ def test_every_kind_of_sheet_gives_the_same_results(tmp_path_factory, seed):
     for tables in results[1:]:
         for table, expected in zip(tables, results[0], strict=True):
             pd.testing.assert_frame_equal(table, expected)
+
+
+def test_a_label_of_no_answer_among_numbers_is_missing(imported, cohort):
+    sheet = pd.DataFrame({"id": cohort.samples.index, "cigarettes": [77.0, 60, *range(46)]})
+    labels = {"cigarettes": {77: "Refused", 60: "60 or more"}}
+    pyreadstat.write_sav(sheet, str(path := cohort.folder / "more.sav"), variable_value_labels=labels)
+    imported("import", "--samples", path)
+    assert imported.samples()["cigarettes"][:3].tolist() == ["", "60", "0"]
+
+
+@pytest.mark.parametrize(("n_pairs", "said"), [(15, "not confirmed on ranks"), (22, "Ranks of so few")])
+def test_ranks_of_few_pairs_do_not_make_a_clear_effect_a_null_result(solar, tmp_path, n_pairs, said):
+    cohort = make_people(tmp_path / "twins", n_people=n_pairs, visits=2)
+    cohort.samples = cohort.samples.assign(pair=cohort.samples.index.str[:3], case=[0, 1] * n_pairs)
+    cohort.betas.loc["cg99000600"] = 0.3 + 0.3 * cohort.samples["case"] + cohort.betas.loc["cg99000600"] / 4
+    cohort.betas = pd.concat(
+        [cohort.betas, *(cohort.betas[700:].rename(lambda name, k=k: f"{name}{k}") for k in range(30))]
+    )
+    solar("import", *cohort.write().arguments)
+    out = solar("ewas", "--outcome", "case", "--adjust", "pair", "--factors", 0).out
+    assert said in out
+    assert "is a result" not in out

@@ -1,6 +1,7 @@
 """The demo, and reports in a real browser."""
 
 import itertools
+import math
 import os
 import re
 import shutil
@@ -26,7 +27,9 @@ MARKUP = "<img src=x onerror=console.error(1)>$\\a$"
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     solar = Solar(tmp_path_factory.mktemp("demo") / "study")
-    assert solar("demo").out.endswith(f"Report: {solar.study / 'report.html'}\n")
+    out = solar("demo").out
+    assert out.endswith(f"Report: {solar.study / 'report.html'}\n")
+    assert len(out.splitlines()) < 60
     return solar
 
 
@@ -62,6 +65,7 @@ def test_demo_ewas_finds_the_planted_cpgs_and_few_others(demo):
     planted = set((demo.study / "raw/simulated_planted_cpgs.txt").read_text().split())
     hits = set(demo.table("ewas/horvath/cpgs.csv").query("fdr < 0.05")["cpg"])
     assert len(hits & planted) > 0.9 * max(len(hits), len(planted))
+    assert demo.table("ewas/horvath/regions.csv").query("fdr < 0.05 and n_cpgs > 8")["genes"].tolist() == ["AHRR"]
     assert demo.table("ewas/horvath/enrichment.csv")["term_id"][0] == PLANTED_TERM
 
 
@@ -71,7 +75,7 @@ def test_demo_is_complete_and_current(demo):
     figures = {path.name for path in (demo.study / "figures").iterdir()}
     of_fit = (
         "factor_strengths objective_by_rank observed_fitted factor_trajectories factor_distributions audit held_out "
-        "bootstrap_ranks top_cpgs top_loadings manhattan go_terms go_tests"
+        "top_cpgs top_loadings manhattan go_terms go_tests"
     )
     of_study = (
         "samples_by_age sample_quality clock_age_correlations dnam_age_hannum residual_phenoage "
@@ -87,6 +91,12 @@ def test_demo_page_sorts_and_searches(demo):
     with opened(demo) as page:
         assert page.locator("body > *").first.inner_text().startswith("Simulated data")
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.alt.length > 20)")
+        assert page.locator(".answers").bounding_box()["y"] < 200
+        assert page.locator("img:visible").count() == 0
+        assert "mostly follows sex" in page.locator("#fit-1 .warnings:visible").first.inner_text()
+        page.get_by_role("button", name="Unfold all").click()
+        page.locator("#methods").scroll_into_view_if_needed()
+        assert 0 <= page.locator("nav").bounding_box()["y"] < 100
         table = page.locator("#fit-1 .searchable").first
         first = table.locator("tbody tr").first.locator("td").nth(1)
         for expected in (cpgs["position"].idxmin(), cpgs["position"].idxmax()):
@@ -100,6 +110,7 @@ def test_demo_page_sorts_and_searches(demo):
 
 def test_demo_page_fits_a_phone(demo):
     with opened(demo, 360) as page:
+        page.get_by_role("button", name="Unfold all").click()
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
@@ -140,6 +151,7 @@ def test_markup_in_names_shows_as_text(solar, cohort, tmp_path):
         table = solar.table(path, dtype=str, header=None, keep_default_na=False)
         assert not table.map(lambda cell: cell.startswith("=")).any(axis=None), path
     with opened(solar) as page:
+        page.get_by_role("button", name="Unfold all").click()
         text = page.locator("body").inner_text()
         assert [name in text for name in (sample, column, term)] == [True] * 3
         assert page.locator("img[src=x]").count() == 0
@@ -162,18 +174,31 @@ def test_missing_and_stale_stages_are_marked(solar, cohort):
     assert "run <code>solar validate --fit score --study" in page
 
 
-def test_the_worked_example_runs_and_prints_what_the_manual_shows(demo, tmp_path, monkeypatch, no_drawing):
-    def words(text):
-        """Without figures, whose last digits differ between machines."""
-        return " ".join(re.sub(r"[-+]?\d[\d.,]*(e-\d+)?", "0", text).split())
+FIGURE = re.compile(r"(?<![\w.])[-+]?\d[\d,]*(?:\.\d+)?(?:e-\d+)?")
 
+
+def is_close(shown, printed):
+    """Within 3 %, or the last digit; a small p-value within 3 % of its exponent."""
+
+    def agree(one, other):
+        first, second = (float(text.replace(",", "")) for text in (one, other))
+        if "e" in one:
+            return abs(math.log(second / first)) < 0.03 * abs(math.log(first))
+        return abs(first - second) <= max(0.03 * abs(first), 10 ** -len(one.partition(".")[2]) * ("." in one)) + 1e-9
+
+    words = [FIGURE.sub("0", line).split() for line in (shown, printed)]
+    return words[0] == words[1][: len(words[0])] and all(map(agree, FIGURE.findall(shown), FIGURE.findall(printed)))
+
+
+def test_the_worked_example_runs_and_prints_what_the_manual_shows(demo, tmp_path, monkeypatch, no_drawing):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(demo.study / "raw", "demo-study/raw")
     page = (Path(__file__).parents[2] / "docs/example.md").read_text(encoding="utf-8").replace("\\\n", "")
     commands, shown = ("".join(re.findall(f"```{kind}\n(.*?)```", page, re.S)).splitlines() for kind in ("sh", "text"))
     results = [run(*command.split()[1:]) for command in commands]
-    assert [result.code for result in results] == [0] * 11
-    printed = words("\n".join(result.out for result in results))
-    assert [line for line in shown if words(line) not in printed] == []
+    assert [result.code for result in results] == [0] * 12
+    printed = [line for result in results for line in result.out.splitlines()]
+    assert [line for line in shown if not any(is_close(line, other) for other in printed)] == []
+    assert not is_close("horvath +0.505 4.3e-07", "horvath +0.54 4.3e-07")
     horvath = Solar(Path("study")).table("associations/smoke_at_home.csv").iloc[0]
     assert f"(95 % CI {horvath['ci_low']:.2f} to {horvath['ci_high']:.2f})" in page

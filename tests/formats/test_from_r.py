@@ -53,6 +53,15 @@ def test_the_advice_for_a_sparse_matrix_runs_in_r(solar, tmp_path):
     assert_allclose(solar.betas(), BETAS, atol=1e-6)
 
 
+def test_no_other_assay_stands_in_for_betas_that_cannot_be_read(solar):
+    assert "SummarizedExperiment::assay(x, 'Beta')" in solar.error("import", FILES / "sparse.rds")
+
+
+def test_columns_that_r_keeps_packed(solar):
+    solar("import", FILES / "betas.csv", "--samples", FILES / "packed_columns.rds")
+    assert solar.samples()[["rank", "arm"]].sum().tolist() == ["654321", "aaaabb"]
+
+
 def test_a_named_vector_is_one_sample(solar):
     solar("import", FILES / "one.rds")
     assert_allclose(solar.betas()["one"], BETAS["S2"], atol=1e-6)

@@ -14,7 +14,10 @@ STAGES = (
     "associate --exposure plate --by-age",
     "ewas --outcome horvath --adjust age:spline --exclude masked",
     "ewas --outcome score --where sex=F --where age>25",
+    "ewas --outcome score --by sex",
     "ewas --outcome sex --group none --scale m",
+    "regions --ewas sex",
+    "replicate score score-by-sex",
     "enrich --ewas sex --plain --ontology cc",
     "fit --outcome score --method sparse --adjust sex --score-size 20",
     "rank-cpgs --top 40",
@@ -34,8 +37,10 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         solar = Solar(folder / "study")
-        solar("import", *make_cohort(folder / "simulated", n=24, p=200, clocks=["horvath"]).arguments)
-        solar("import", "--age-unit", "years")
+        cohort = make_cohort(folder / "simulated", n=24, p=200, clocks=["horvath"])
+        cohort.annotation["MAPINFO"] //= 20_000
+        solar("import", *cohort.write().arguments)
+        solar("import", "--age-unit", "years", "--missing", "score=999")
         for stage in STAGES:
             solar(*stage.split())
         for fit in ("score", "horvath-guided", "sex", "score-sparse"):

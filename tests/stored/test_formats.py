@@ -70,3 +70,14 @@ def test_a_sparse_model_and_an_association_of_format_3_are_whole(stored, no_draw
             before = before[["clock", "term", "effect", "n_samples", "icc"]]
         stored(*command.split())
         pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("stored", [4], indirect=True)
+def test_regions_and_a_replication_of_format_4_are_whole(stored):
+    for command, result in (
+        ("regions --ewas sex", "ewas/sex/regions.csv"),
+        ("replicate score score-by-sex", "replications/score-in-score-by-sex.csv"),
+    ):
+        before = stored.table(result)
+        stored(*command.split())
+        pd.testing.assert_frame_equal(stored.table(result)[before.columns], before, rtol=1e-3, atol=1e-4)

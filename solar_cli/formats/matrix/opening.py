@@ -1,5 +1,6 @@
 """From a file to the source that can read it."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from solar_cli.formats.matrix.sniffing import sniff
 from solar_cli.formats.matrix.soft_tables import SoftTables, samples_with_tables
 from solar_cli.formats.matrix.source import BetaSource, Reading
 from solar_cli.formats.matrix.typed_tables import open_table
-from solar_cli.formats.objects import choose_matrix, has_probes, sheet_beside
+from solar_cli.formats.objects import choose_matrix, has_probes, sheet_beside, sheets_among
 from solar_cli.formats.sheets import in_order_of
 from solar_cli.formats.text import TextFile
 from solar_cli.formats.typed_files import TYPED_TABLES
@@ -70,6 +71,11 @@ def _open_r(path: Path, reading: Reading) -> BetaSource:
         reading.warn(advice)
     source.description += f", from object {name}" if name else ""
     if own := contents.own_sheets.get(name):
+        if not reading.settings.samples and (others := [one for one in sheets_among(tables) if one != own]):
+            reading.warn(
+                f"The samples' columns are those of {name} itself. To add those of {listing(others)}, run "
+                f"`solar import --samples {shlex.quote(str(path))} --object NAME`."
+            )
         tables = {own: tables[own]}
     if (own or not reading.settings.samples) and (sheet := sheet_beside(tables, source.samples, path, reading.warn)):
         source.phenotypes = (source.phenotypes or {}) | sheet

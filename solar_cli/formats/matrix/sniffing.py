@@ -7,6 +7,7 @@ from itertools import islice
 
 from solar_cli.errors import SolarError
 from solar_cli.fields import is_missing, looks_numeric, squashed
+from solar_cli.formats.csv_text import restore
 from solar_cli.formats.matrix.evidence import refuse_sequencing
 from solar_cli.formats.matrix.headers import (
     Row,
@@ -153,7 +154,7 @@ def sniff(file: TextFile, settings: ReadingSettings) -> Shape:
             f"{file.path} has no rows of values under a header. Check that it is the right file, and whole."
         )
     delimiter = _delimiter([line for _, line in head])
-    rows = [(number, split_line(line, delimiter)) for number, line in head]
+    rows = [(number, list(map(restore, split_line(line, delimiter)))) for number, line in head]
     header, start = _header_and_start(rows, file, settings)
     header_line = rows[start - 1][0] if start else rows[0][0] - 1
     body = [cells for _, cells in rows[start:] if len(cells) > 1]

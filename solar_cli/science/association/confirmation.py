@@ -16,6 +16,7 @@ from solar_cli.science.association.mixed_model import MixedModel
 from solar_cli.science.engine.blocks import Block
 
 FEWEST_TO_CONFIRM = 30  # samples. With fewer, ranks cannot reach a small p-value
+LEAST_FREEDOM_TO_CONFIRM = 20  # likewise, after the covariates
 _MOST_ROUNDS_OF_FILLING, _SETTLED = 8, 2e-3  # of the sum of squares, moved by the last round
 _LEAST_SPARE = 1e-6  # of 1 − leverage; a sample with a covariate of its own has none
 

@@ -7,7 +7,12 @@ import numpy as np
 from solar_cli.arrays import Bools, Floats, Ints
 from solar_cli.errors import SolarError
 from solar_cli.feedback import Feedback
-from solar_cli.science.association.confirmation import FEWEST_TO_CONFIRM, OnRanks, OnRanksBySubject
+from solar_cli.science.association.confirmation import (
+    FEWEST_TO_CONFIRM,
+    LEAST_FREEDOM_TO_CONFIRM,
+    OnRanks,
+    OnRanksBySubject,
+)
 from solar_cli.science.association.design import Design
 from solar_cli.science.association.estimates import Estimates
 from solar_cli.science.association.hidden_factors import HiddenFactors, Whitening, find_factors
@@ -18,11 +23,12 @@ from solar_cli.science.association.questions import Question
 from solar_cli.science.association.significance import Tested, significance, two_sided
 from solar_cli.science.association.slopes import SlopeSource
 from solar_cli.science.association.sources import MValues, Scaled
-from solar_cli.science.engine.blocks import Block, CpgSource, View
+from solar_cli.science.engine.blocks import ArraySource, Block, CpgSource, View, read_blocks
 from solar_cli.science.engine.compute import Compute, InLargeBlocks, Summarise
 
 FACTORS_TAKE_THE_OUTCOME = 0.5
 _HIGHEST_WHITENED_ICC = 0.99
+_HARDLY_ANY = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +47,7 @@ class Answer:
     """Only if the factors take the outcome: an inflated test has too many candidates to confirm for nothing."""
     n_fallen: int | None
     """Hits of the leading test that were not confirmed. ``None`` with too few samples to try."""
+    smallest_on_ranks: float
     factors: HiddenFactors
     untested: dict[str, Ints]
     """Rows by reason."""
@@ -71,11 +78,20 @@ class _Model:
         self.estimator = LeastSquares(self._design) if groups is None else MixedModel(self._design, groups)
 
     def second_test(self) -> Summarise | None:
-        if self._design.n_samples < FEWEST_TO_CONFIRM:
+        if self._design.n_samples < FEWEST_TO_CONFIRM or self._design.freedom < LEAST_FREEDOM_TO_CONFIRM:
             return None
         if isinstance(self.estimator, MixedModel):
             return OnRanksBySubject(self._design, self.estimator, self._question.strata)
         return OnRanks(self._design, self._question.strata)
+
+    def smallest_on_ranks(self) -> float:
+        """The second test's p-value for a CpG that follows the outcome with hardly any noise."""
+        if (second_test := self.second_test()) is None:
+            return 0
+        direction = self._design.direction
+        ideal = direction + _HARDLY_ANY * direction.std() * np.random.default_rng(0).normal(size=len(direction))
+        source = ArraySource(ideal[:, None].astype(np.float32))
+        return float(two_sided(*second_test(next(read_blocks(source, View.whole(source)))).T)[0])
 
 
 def run_ewas(betas: CpgSource, question: Question, compute: Compute, feedback: Feedback) -> Answer:
@@ -130,6 +146,7 @@ def run_ewas(betas: CpgSource, question: Question, compute: Compute, feedback: F
         p_value_t=t_test.p_value,
         confirmed_plain=confirmed_plain,
         n_fallen=n_fallen if second_test else None,
+        smallest_on_ranks=model.smallest_on_ranks() if n_fallen else 0,
         factors=factors,
         untested=untested.rows,
     )

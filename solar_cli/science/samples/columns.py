@@ -87,7 +87,7 @@ def has_small_groups(title: str, cells: Sequence[str]) -> bool:
     """Whether the column could name subjects or pairs, under whatever title. Only the betas can tell if it does."""
     counts = Counter(cell for cell in cells if not is_missing(cell))
     repeated = [count for count in counts.values() if count > 1]
-    has_fractions = any(number(cell) is not None and not cell.isdecimal() for cell in counts)
+    has_fractions = any((number(cell) or 0) % 1 or cell.startswith("-") for cell in counts)
     is_no_name = has_fractions or is_technical(title) or bool(re.search(r"(?<![a-z])age(?![a-z])", title, re.I))
     return len(repeated) >= _FEWEST_SMALL_GROUPS and max(repeated) <= LARGEST_SMALL_GROUP and not is_no_name
 

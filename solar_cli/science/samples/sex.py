@@ -1,6 +1,7 @@
 """Sex as the sheet states it, as the X and Y probes show it, and the two together."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from solar_cli.arrays import Bools, Floats, Ints
 SEX_TITLES = ("sex", "gender", "female", "male")
 _SPELLINGS = dict.fromkeys(("f", "female", "woman", "girl", "w"), "F") | dict.fromkeys(("m", "male", "man", "boy"), "M")
 SEX_PREFIX = re.compile(r"^(sex|gender)\s*[:=]\s*", re.I)  # as in GEO's characteristics
+_A_SECOND_SEX = 0.2  # of the samples. Fewer are "not stated" or the like
 _NO_SEX = ("", "u", "x", "o", "other")
 _FEMALE_UNDER, _MALE_OVER = 0.2, 0.6
 _TOO_DIM = 0.25  # of the usual signal. Background alone then looks like a Y
@@ -110,8 +112,9 @@ def stated_sex(title: str, cells: Sequence[str]) -> list[str]:
         other = "M" if titled == "F" else "F"
         spellings |= {"1": titled, "true": titled, "0": other, "false": other}
     cells = [SEX_PREFIX.sub("", cell) for cell in cells]
-    sexes = {spellings.get(cell.casefold(), cell.casefold()) for cell in cells}
-    if "F" not in sexes and sexes - {"M", *_NO_SEX}:
+    sexes = Counter(spellings.get(cell.casefold(), cell.casefold()) for cell in cells)
+    others = (code for code in sexes if code not in ("M", *_NO_SEX))
+    if "F" not in sexes and any(len(code) == 1 or sexes[code] > _A_SECOND_SEX * len(cells) for code in others):
         spellings["m"] = "m"  # beside H it is mujer, so it stays a code of unknown meaning, as 1 and 2 are
     return [spellings.get(cell.casefold(), cell) for cell in cells]
 

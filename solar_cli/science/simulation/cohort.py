@@ -17,7 +17,7 @@ _CHILDREN = 72
 _PLANTED_CPGS = 600
 _GENES = 7000
 _SNPS = 59
-_CPGS_OF_THE_REGION, _FAINT = 12, 0.007  # in beta, for one SD of the programme
+_CPGS_OF_THE_REGION, _FAINT = 12, 0.008  # in beta, for one SD of the programme
 
 
 @dataclass(frozen=True)

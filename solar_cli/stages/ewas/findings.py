@@ -136,6 +136,8 @@ class EwasResult(Result):
     n_fallen: int | None = None
     """Hits of the t test that ranks did not confirm. ``None`` if none was put to that test."""
     n_hits_plain_confirmed: int | None = None
+    ranks_fall_short: bool = False
+    """Whether even a CpG without noise could not pass on ranks alone."""
     mimics_a_curve: bool = False
     """Whether the interaction's term is much like a curve in the modifier alone."""
     time_term: str | None = None
@@ -228,6 +230,8 @@ class EwasResult(Result):
         return self._why_no_hit_means_little()
 
     def _why_no_hit_means_little(self) -> str | None:
+        if self.ranks_fall_short:
+            return "Ranks of so few samples cannot confirm a lone CpG, so take the best by p_value_t as leads."
         if self.has_a_rare_level:
             return "So few samples cannot rule effects out."
         return "The test is too cautious here to rule effects out." if self.is_deflated else None
@@ -248,7 +252,7 @@ class EwasResult(Result):
 
     def confirmation(self) -> str:
         if self.n_fallen is None:
-            return f"Hits are not confirmed on ranks, which takes {FEWEST_TO_CONFIRM} samples or slopes."
+            return f"Hits are not confirmed on ranks: that takes {FEWEST_TO_CONFIRM} samples or slopes, and few terms."
         whose = "hits beyond the factors" if self.has_two_tests else "hits"
         whose = "the plain test's hits" if self.factors_take_the_outcome else whose
         fallen = f"{counted(self.n_fallen, 'more CpG')} passed the t test alone" if self.n_fallen else "none fell"

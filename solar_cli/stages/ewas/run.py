@@ -28,12 +28,11 @@ from solar_cli.stages.ewas.asking import ask
 from solar_cli.stages.ewas.findings import EWAS, LEADERS, EwasResult, Grouping, LeadingCpg
 from solar_cli.stages.ewas.settings import EwasSettings
 from solar_cli.stages.plan import Plan
-from solar_cli.stages.shared.outcomes import outcome_name
+from solar_cli.stages.shared.outcomes import codes_behind, outcome_name
 from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_samples, with_absolute_paths
 from solar_cli.study import hdf5, layout
 from solar_cli.study.annotation import load_annotation
 from solar_cli.study.arrow import numbers, texts
-from solar_cli.study.codes import codes_in_use
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import PERSON, SampleData
@@ -72,7 +71,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
     cpgs, excluded = choose_cpgs(data, outcome, settings.exclude)
     asked = ask(samples.cohort, subjects, cpgs, settings)
     cohort, question, design = asked.cohort, asked.question, asked.question.design()
-    codes = codes_in_use(data)
+    codes = codes_behind(data, outcome)
     stage.uses(*layout.ANALYSED, layout.ANNOTATION, *data.used)
     stage.uses_sources(listed_files(settings.exclude))
 
@@ -132,6 +131,7 @@ def _ewas(stage: Stage, data: SampleData, name: str, settings: EwasSettings, sch
         n_slopes=design.n_samples if question.slopes else None,
         n_samples_at_one_age=len(samples.cohort.rows) - len(cohort.rows),
         n_fallen=answer.n_fallen,
+        ranks_fall_short=answer.smallest_on_ranks * len(answer.rows) > FDR_LEVEL,
         n_hits_plain_confirmed=answer.confirmed_plain.n_hits if answer.confirmed_plain else None,
     )
     _write(stage, store, result, cohort, answer, table, audit, scores)

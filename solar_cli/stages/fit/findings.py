@@ -81,8 +81,8 @@ class FitResult(Result):
 
     def question(self) -> str:
         if self.held_out:
-            return f"Can methylation predict {self.outcome_label} ({self.name})?"
-        return f"What dominates the array ({self.name})?"
+            return f"Can fit “{self.name}” predict {self.outcome_label}?"
+        return f"What dominates the array, in fit “{self.name}”?"
 
     def headline(self) -> str:
         return self.skill_sentence(self.held_out) if self.held_out else "It has not been tested on held-out samples."

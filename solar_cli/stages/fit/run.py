@@ -20,10 +20,9 @@ from solar_cli.stages.fit.settings import FitSettings
 from solar_cli.stages.fit.sparse import fit_sparse
 from solar_cli.stages.fit.task import FitTask
 from solar_cli.stages.plan import Plan
-from solar_cli.stages.shared.outcomes import outcome_name
+from solar_cli.stages.shared.outcomes import codes_behind, outcome_name
 from solar_cli.stages.shared.selection import choose_cpgs, listed_files, select_samples, with_absolute_paths
 from solar_cli.study import layout
-from solar_cli.study.codes import codes_in_use
 from solar_cli.study.cohort_file import write_cohort
 from solar_cli.study.folder import Study
 from solar_cli.study.preparation import prepare_problem
@@ -99,7 +98,7 @@ def _fit(
             n_cpgs_without_values=len(problem.gram.empty),
             adjusted_for=[covariate.name for covariate in cohort.covariates],
             excluded=excluded,
-            codes=codes_in_use(data),
+            codes=codes_behind(data, cohort.outcome),
             ungrouped=ignored_subjects(data, cohort) if settings.group else None,
             covariates=describe_covariates(cohort.covariates),
         )

@@ -130,7 +130,7 @@ def _amend_samples(
     study = stage.study
     file = next(filter(study.has, (layout.SAMPLES, layout.as_written(layout.SAMPLES))), None)
     before = study.table(file) if file else {"sample_id": store.samples}
-    table = SampleTable(list(before["sample_id"]), dict(before), age=earlier.age)
+    table = SampleTable(list(before["sample_id"]), dict(before), age=earlier.age, missing=earlier.missing)
     table.level_columns, table.columns_without_codes = map(
         frozenset, (earlier.level_columns, earlier.columns_without_codes)
     )
@@ -151,6 +151,7 @@ def _amend_samples(
         age=history.with_edited_ages(table.age),
         joins=table.joins,
         changes=changes,
+        missing=table.missing,
         level_columns=sorted(table.level_columns),
         columns_without_codes=sorted(table.columns_without_codes),
     )

@@ -72,6 +72,8 @@ def _apply(table: SampleTable, amendment: Amendment, warn: Warn) -> None:
         table.level_columns |= set(amendment.level_columns)
         for title, samples in amendment.overruled.items():
             table.set_cells(title, {sample: before.get(title, {}).get(sample, "") for sample in samples})
+        still_there = [item for item in table.missing if item.rpartition("=")[0] in ("", *amendment.sheet)]
+        blank_codes(table, still_there, _quietly)
         column = column or age_column_of(amendment.sheet, amendment.age_unit)
         if column and find_column(list(amendment.sheet), column):
             uncovered = ((row, number(cell)) for row, cell in enumerate(earlier_ages) if cell and not is_covered[row])

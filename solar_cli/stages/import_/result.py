@@ -163,6 +163,7 @@ class ImportResult(Result):
     replaced: Replaced | None = None
     changes: Changes = field(default_factory=Changes)
     is_amendment: bool = False
+    missing: tuple[str, ...] = ()
     level_columns: list[str] = field(default_factory=list)
     columns_without_codes: list[str] = field(default_factory=list)
 

@@ -34,6 +34,8 @@ class SampleTable:
     """Those that their file declares to hold levels."""
     columns_without_codes: frozenset[str] = frozenset()
     """Those whose odd values the user has said to be real."""
+    missing: tuple[str, ...] = ()
+    """What --missing has blanked, which holds for later sheets too."""
 
     @property
     def ids(self) -> list[str]:
@@ -78,6 +80,8 @@ class SampleTable:
             )
             old = self.columns.get(title, [""] * len(rows))
             self.columns[title] = [kept if row is None else cells[row] for row, kept in zip(rows, old, strict=True)]
+            if set(self.columns[title]) - set(old):  # nobody has vouched for the new values
+                self.columns_without_codes -= {title}
 
     def note_join(self, match: Match, sheet: Sheet, what: str, warn: Warn) -> None:
         spelling = (
@@ -196,6 +200,7 @@ def blank_codes(table: SampleTable, items: Sequence[str], warn: Warn) -> None:
             table.columns_without_codes |= {named[0]}
             table.joins.append(f"Column '{named[0]}' is taken to have no code for missing.")
             continue
+        table.missing = tuple(dict.fromkeys([*table.missing, f"{named[0]}={code}" if name else code]))
         of_ages = table.age.columns if table.age else ["age_years"]
         titles = named if name else [title for title in titles if title != "age_years" or title in of_ages]
         blanks = {title: _cells_with(table, title, code.strip()) for title in titles}
@@ -203,6 +208,7 @@ def blank_codes(table: SampleTable, items: Sequence[str], warn: Warn) -> None:
             table.set_cells(title, cells)
             if table.age and title in of_ages:
                 table.set_cells("age_years", cells)
+                table.age_warnings = [] if cells else table.age_warnings
         if each := [f"{title} ({counted(len(cells), 'sample')})" for title, cells in blanks.items() if cells]:
             table.joins.append(f"Blanked {code} in {listing(each, 20)}.")
         else:

@@ -85,6 +85,7 @@ def write_study(
         remarks=remarks.texts,
         replaced=replaced,
         changes=changes,
+        missing=table.missing,
         level_columns=sorted(table.level_columns),
         columns_without_codes=sorted(table.columns_without_codes),
     )

@@ -29,8 +29,8 @@ class Region:
     fdr: float
     best_cpg: str
     genes: str
-    cluster_start: int
-    cluster_end: int
+    n_supporting: int
+    """CpGs with the region's sign and a p-value under 0.05."""
 
     @property
     def place(self) -> str:
@@ -58,6 +58,8 @@ class RegionsResult(Result):
     n_regions: int
     n_without_a_hit: int
     """Regions in which no CpG passes by itself."""
+    n_of_one_cpg: int
+    """Those that one hit carries."""
     inflation: float
     build: str
     """Empty if it is unknown."""
@@ -68,11 +70,13 @@ class RegionsResult(Result):
     def headline(self) -> str:
         regions = counted(self.n_regions, "region") if self.n_regions else "No region"
         found = f"{regions} at FDR {FDR_LEVEL:g}, among {counted(self.n_clusters, 'cluster')} of CpGs"
-        return f"{found}; the best is {self.leaders[0].name}." if self.n_regions else f"{found}."
+        best = next((one for one in self.leaders if one.n_supporting > 1), self.leaders[0])
+        which = "the best" if best is self.leaders[0] else "the best with evidence from several CpGs"
+        return f"{found}; {which} is {best.name}." if self.n_regions else f"{found}."
 
     def doubt(self) -> str | None:
         if self.ewas_doubt:
-            return f"The EWAS is in doubt, and so are its regions. {self.ewas_doubt}"
+            return f"As for the EWAS: {self.ewas_doubt}"
         if self.n_regions and not self.is_confirmed:
             return (
                 "Treat the regions as leads: their CpGs were not confirmed on ranks, and one odd sample can make one."
@@ -88,8 +92,11 @@ class RegionsResult(Result):
         return f"By {test}, on the {self.n_clustered:,} of {self.n_cpgs:,} CpGs that have a near neighbour.{inflation}"
 
     def caveat(self) -> str:
-        alone = f"In {self.n_without_a_hit:,} of them no CpG passes by itself. " if self.n_without_a_hit else ""
-        return f"{alone}Borders are estimates, and choosing them flatters the effects."
+        faint = (
+            f"In {counted(self.n_without_a_hit, 'region')} no CpG passes by itself. " if self.n_without_a_hit else ""
+        )
+        lone = f"In {counted(self.n_of_one_cpg, 'region')} one CpG has all the evidence. " if self.n_of_one_cpg else ""
+        return f"{faint}{lone}Borders are estimates, and choosing them flatters the effects."
 
     def facts(self) -> Iterator[Line]:
         yield f"Regions of EWAS '{self.ewas}'. {self.basis()}"

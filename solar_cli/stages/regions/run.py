@@ -26,6 +26,7 @@ from solar_cli.study.folder import Study
 from solar_cli.study.stage import Stage, begin_stage
 from solar_cli.study.staleness import open_store
 
+_SOME_EVIDENCE = 0.05
 _TOP_SCORE, _POINTS_FOR_A_TENTH = 1000, 100  # a browser shades by score, and FDR 1e-10 is darkest
 
 
@@ -76,6 +77,7 @@ def _regions(stage: Stage, ewas: SavedEwas, settings: RegionSettings) -> Regions
         n_cpgs=len(cpgs),
         n_regions=len(passing),
         n_without_a_hit=passing["n_hits"].to_pylist().count(0),
+        n_of_one_cpg=len(passing.filter((pc.field("n_hits") == 1) & (pc.field("n_supporting") == 1))),
         inflation=tested.inflation,
         build=metadata.get(BUILD, b"").decode(),
         leaders=[Region(**row) for row in shown.select([item.name for item in fields(Region)]).to_pylist()],
@@ -109,6 +111,10 @@ def _table(members: pa.Table, clusters: Clusters, tested: Regions) -> pa.Table:
     windows = np.repeat(np.arange(len(clusters)), tested.n_cpgs)
     inside = members.take((tested.first - starts)[windows] + np.arange(len(windows)))
 
+    effects = inside["effect"].to_numpy()
+    signs = np.sign(np.add.reduceat(effects, starts))[windows]
+    is_supporting = (inside["p_value"].to_numpy() < _SOME_EVIDENCE) & (np.sign(effects) == signs)
+
     def sums(values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values, starts))
 
@@ -118,12 +124,13 @@ def _table(members: pa.Table, clusters: Clusters, tested: Regions) -> pa.Table:
             "start": members["position"].take(tested.first),
             "end": members["position"].take(tested.first + tested.n_cpgs - 1),
             "n_cpgs": tested.n_cpgs,
-            "effect": sums(inside["effect"].to_numpy()) / tested.n_cpgs,
+            "effect": sums(effects) / tested.n_cpgs,
             "p_value": tested.p_value,
             "fdr": tested.fdr,
             "best_cpg": inside["cpg"].take(np.lexsort((inside["p_value"].to_numpy(), windows))[starts]),
             "genes": _genes(inside["genes"].combine_chunks(), np.append(starts, len(inside))),
             "n_hits": sums(1 * (inside["fdr"].to_numpy() < FDR_LEVEL)),
+            "n_supporting": sums(1 * is_supporting),
             "cluster_start": members["position"].take(clusters.edges[:-1]),
             "cluster_end": members["position"].take(clusters.edges[1:] - 1),
             "cluster_n_cpgs": clusters.sizes,

@@ -29,6 +29,7 @@ _COLUMNS = {
     "end": ("End", "d"),
     "n_cpgs": ("CpGs", "d"),
     "genes": ("Genes", ""),
+    "n_supporting": ("With p < 0.05", "d"),
     "effect": ("Mean effect", ".3g"),
     "p_value": ("p", ".2g"),
     "fdr": ("FDR", ".2g"),

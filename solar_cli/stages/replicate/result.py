@@ -94,7 +94,7 @@ class ReplicationResult(Result):
             )
         for side in (self.discovery, self.replication):
             if side.doubt:
-                yield f"The EWAS {side.label} is itself in doubt. {side.doubt}"
+                yield f"As for EWAS {side.label}: {side.doubt}"
 
     def _of_levels(self) -> str:
         first, second = self.discovery.levels, self.replication.levels

@@ -14,6 +14,7 @@ from solar_cli.science.samples.columns import is_numeric
 from solar_cli.science.samples.sex import stated_sex
 from solar_cli.science.samples.two_levels import as_zero_and_one, levels_of, usual_reference
 from solar_cli.stages.clocks.result import clock_column, clock_name, saved_clocks
+from solar_cli.study.codes import Codes, codes_in_use
 from solar_cli.study.folder import Study
 from solar_cli.study.sample_data import AGES, SampleData
 from solar_cli.study.shelves import folder_name
@@ -66,6 +67,12 @@ def find_outcome(data: SampleData, name: str, reference: str | None = None) -> O
     return outcome
 
 
+def codes_behind(data: SampleData, outcome: Outcome) -> list[Codes]:
+    """In the columns that have been read, and in those for which a clock's residual was adjusted."""
+    earlier = saved_clocks(data.study).codes if outcome.clock else []
+    return list({one.column: one for one in (*earlier, *codes_in_use(data))}.values())
+
+
 def _column(data: SampleData, name: str, reference: str | None) -> Outcome:
     title = data.find(name)
     if name.casefold() == "age" and not (title and is_numeric(data.sheet[title])):
@@ -104,8 +111,9 @@ def labels_of(data: SampleData, title: str) -> list[str]:
 def _two_levels(title: str, labels: list[str], reference: str | None) -> Outcome:
     levels = levels_of(labels)
     if len(levels) != 2:
+        kind = "is declared as a factor" if _has_numbers(labels) else "holds no numbers"
         problem = (
-            f"Column '{title}' holds no numbers, and has {counted(len(levels), 'level')} ({listing(levels, 8)}). "
+            f"Column '{title}' {kind}, and has {counted(len(levels), 'level')} ({listing(levels, 8)}). "
             "An outcome needs two."
         )
         if len(levels) > 2:

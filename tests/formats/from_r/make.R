@@ -15,6 +15,10 @@ saveRDS(SummarizedExperiment(list(betas), colData = samples), "summarized.rds")
 saveRDS(like("GenomicRatioSet", "RangedSummarizedExperiment", list(CN = betas * 20, Beta = betas), rowRanges = places),
         "ratio_set.rds", compress = "xz")
 saveRDS(like("MethylSet", "SummarizedExperiment", list(Unmeth = 1e9 * (1 - betas), Meth = 1e9 * betas)), "signals.rds")
+sparse <- SummarizedExperiment(list(Beta = Matrix::Matrix(betas), weights = betas / 2))
+saveRDS(sparse, "sparse.rds")
+saveRDS(DataFrame(rank = 6:1, arm = Rle(c("a", "b"), c(4, 2)), end = as.Date("9999-12-31") + 0:5, row.names = colnames(betas)),
+        "packed_columns.rds")
 saveRDS(ExpressionSet(betas, AnnotatedDataFrame(samples)), "expression_set.rds")
 addresses <- `rownames<-`(betas * 1000, 10600000 + 1:30)
 saveRDS(like("RGChannelSet", "SummarizedExperiment", list(Green = addresses, Red = addresses)), "channels.rds")
