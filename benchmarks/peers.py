@@ -3,6 +3,7 @@
 A peer that times only part of its work prints those seconds.
 """
 
+import csv
 import sys
 import tempfile
 import time
@@ -24,7 +25,8 @@ def _matrix(study: Path) -> Floats:
 
 
 def _outcome(study: Path) -> Floats:
-    return np.genfromtxt(study / "samples.csv", np.float32, delimiter=",", names=True)["score"]
+    with (study / "samples.csv").open() as file:
+        return np.array([row["score"] for row in csv.DictReader(file)], np.float32)
 
 
 def to_csv(study: Path, count: str) -> None:

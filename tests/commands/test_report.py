@@ -65,7 +65,7 @@ def test_demo_ewas_finds_the_planted_cpgs_and_few_others(demo):
     planted = set((demo.study / "raw/simulated_planted_cpgs.txt").read_text().split())
     hits = set(demo.table("ewas/horvath/cpgs.csv").query("fdr < 0.05")["cpg"])
     assert len(hits & planted) > 0.9 * max(len(hits), len(planted))
-    assert demo.table("ewas/horvath/regions.csv").query("fdr < 0.05 and n_cpgs > 8")["genes"].tolist() == ["AHRR"]
+    assert demo.table("ewas/horvath/regions.csv").query("fdr < 0.05 and n_cpgs > 4")["genes"].tolist() == ["AHRR"]
     assert demo.table("ewas/horvath/enrichment.csv")["term_id"][0] == PLANTED_TERM
 
 

@@ -17,7 +17,7 @@ STAGES = (
     "ewas --outcome score --by sex",
     "ewas --outcome sex --group none --scale m",
     "regions --ewas sex",
-    "replicate score score-by-sex",
+    "replicate sex score-by-sex",
     "enrich --ewas sex --plain --ontology cc",
     "fit --outcome score --method sparse --adjust sex --score-size 20",
     "rank-cpgs --top 40",

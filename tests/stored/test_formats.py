@@ -76,7 +76,7 @@ def test_a_sparse_model_and_an_association_of_format_3_are_whole(stored, no_draw
 def test_regions_and_a_replication_of_format_4_are_whole(stored):
     for command, result in (
         ("regions --ewas sex", "ewas/sex/regions.csv"),
-        ("replicate score score-by-sex", "replications/score-in-score-by-sex.csv"),
+        ("replicate sex score-by-sex", "replications/sex-in-score-by-sex.csv"),
     ):
         before = stored.table(result)
         stored(*command.split())

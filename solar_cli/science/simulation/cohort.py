@@ -17,7 +17,7 @@ _CHILDREN = 72
 _PLANTED_CPGS = 600
 _GENES = 7000
 _SNPS = 59
-_CPGS_OF_THE_REGION, _FAINT = 12, 0.008  # in beta, for one SD of the programme
+_CPGS_OF_THE_REGION, _FAINT = 12, 0.005  # in beta, for one SD of the programme
 
 
 @dataclass(frozen=True)
@@ -165,9 +165,8 @@ def demo_cohort(seed: int = 0, n_cpgs: int = 20_000) -> DemoCohort:
     annotation = _annotation(random, list(table.index), planted, on_x, on_y)
     # From a generator of their own, so that they change none of the other values.
     own, region = np.random.default_rng([seed, 1]), order[-_CPGS_OF_THE_REGION:]
-    table.iloc[region] = (
-        own.normal(0.6, 0.03, (len(region), n)) + own.uniform(-0.1, 0.1, (len(region), 1)) - _FAINT * programme
-    )
+    levels = own.uniform(0.5, 0.7, (len(region), 1)) - _FAINT * (programme + 1.5 * is_exposed.to_numpy())
+    table.iloc[region] = own.normal(levels, 0.03)
     _cluster(own, annotation, order[len(planted) + len(sex_linked) : n_cpgs // 2], region)
     table = pd.concat([table, _snp_betas(random, samples["number"].to_numpy()).set_axis(table.columns, axis=1)])
     mishaps = _plant_mishaps(random, table, samples)
