@@ -1,8 +1,8 @@
 """Another program's EWAS results: limma's, meffil's, METAL's, the PACE consortium's or the EWAS Catalog's."""
 
 import csv
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -13,32 +13,21 @@ import pyarrow.compute as pc
 from scipy.special import ndtr
 
 from solar_cli.arrays import Floats
-from solar_cli.errors import SolarError, UsageError, listing
-from solar_cli.fields import MISSING, columns_named, squashed
+from solar_cli.errors import SolarError
+from solar_cli.fields import MISSING
 from solar_cli.formats.annotation import whole_numbers
 from solar_cli.formats.probes import has_v2_suffixes, is_probe, plain_names
+from solar_cli.formats.result_columns import Named, roles_of, titled
 from solar_cli.formats.sheets import choose_delimiter
 from solar_cli.formats.text import TextFile
 from solar_cli.formats.typed_files import typed_table
 from solar_cli.formats.workbook import SheetChoice
 
-# Titles without case and punctuation. limma's B is log odds, and no effect.
-_TITLES = {
-    "cpg": r"cpg(id|site|name)?|probe(id)?|marker(name)?|ilmnid|targetid|idref|name|id",
-    "effect": r"logfc|coef(ficient)?|beta|effect(size|estimate)?|estimate|deltabeta|betacoefficient",
-    "p": r"p(val(ue)?s?)?|prt|prz",
-    "se": r"(coefficient)?se|std?err(or)?|standarderror",
-    "statistic": r"[zt](score|stat(istic)?|value)?",
-    "fdr": r"fdr|adjp(val(ue)?)?|padj(usted)?|q(val(ue)?)?",
-    "chromosome": r"chr(om(osome)?)?",
-    "position": r"pos(ition)?|mapinfo",
-}
-_IN_A_LONGER_TITLE = {"effect": r"logfc|coef|beta|effect|estimate", "p": r"pval|^p[\W_]|[\W_]p$"}
-_SOMETHING_ELSE = re.compile(r"het|adj|fdr|bonf|holm|mean|av[eg]|log10|(^|[\W_])(se|sd|ci)($|[\W_])", re.I)
-_FLAGS = {"effect": "--effect-column", "p": "--p-column"}
 _FIRST_LINES = 200
-_MOST_REPEATED = 0.1  # of the rows
-_UNCLEAR_P, _MANY_UNCLEAR = 0.2, 20
+_FEW = 0.1  # of the rows
+_UNCLEAR_P, _MANY_ROWS = 0.2, 20
+_ROUNDING = 0.9  # a printed FDR may lie a little under its p-value
+_ALL_BUT_ZERO = 1e-12
 
 
 @dataclass(frozen=True)
@@ -49,21 +38,27 @@ class Results:
     """Of the columns that were read, by role."""
 
 
-def read_results_table(path: Path, named: dict[str, Sequence[str]], warn: Callable[[str], None]) -> Results:
-    """``named`` has the titles that the user gave for a role. Those that this file lacks are another file's."""
+def read_results_table(path: Path, named: Named, warn: Callable[[str], None]) -> Results:
     with typed_table(path) as typed:
         if typed is not None and typed.n_rows:
             titles = typed.titles
-            roles = _roles(titles, typed.first_rows(1)[0], named, path)
+            roles = roles_of(titles, typed.first_rows(1)[0], named, path)
             parts = zip(*typed.batches(list(roles.values())), strict=True)
             columns = [pa.chunked_array(part).cast(pa.string()).fill_null("").combine_chunks() for part in parts]
         else:
             titles, first, rows = _text_rows(path, warn)
-            roles = _roles(titles, first, named, path)
+            roles = roles_of(titles, first, named, path)
             cells = zip(*([row[index] for index in roles.values()] for row in rows), strict=True)
             columns = [pa.array(own, pa.string()) for own in cells]
     used = {role: titles[index] for role, index in roles.items()}
-    return Results(_tidy(dict(zip(roles, columns, strict=True)), used, path), used)
+    table = _tidy(dict(zip(roles, columns, strict=True)), used, path)
+    effects = table["effect"].to_numpy()
+    if len(effects) >= _MANY_ROWS and 0 < effects.min() < 1 < effects.max():
+        warn(
+            f"Column {used['effect']} of {path.name} is always positive, on both sides of 1. If it holds odds or "
+            "hazard ratios, the signs are wrong: give their logarithms."
+        )
+    return Results(table, used)
 
 
 def _text_rows(path: Path, warn: Callable[[str], None]) -> tuple[list[str], list[str], Iterator[list[str]]]:
@@ -77,7 +72,7 @@ def _text_rows(path: Path, warn: Callable[[str], None]) -> tuple[list[str], list
     start = [[cell.strip() for cell in row] for row in islice(rows, _FIRST_LINES)]
     at = _header_line(start, path)
     titles, first = start[at], start[at + 1]
-    names_its_first_cell = re.fullmatch(_TITLES["cpg"], squashed(titles[0])) and is_probe(first[0])
+    names_its_first_cell = titled(titles[:1], "cpg") and is_probe(first[0])
     if len(first) == len(titles) + 1 and not names_its_first_cell and any(row[-1] for row in start[at + 1 :]):
         titles = ["", *titles]  # R gives its row names no title
 
@@ -96,45 +91,11 @@ def _text_rows(path: Path, warn: Callable[[str], None]) -> tuple[list[str], list
 def _header_line(rows: list[list[str]], path: Path) -> int:
     """The one above the first probe; or, for other names than probes, the first that titles them."""
     above_a_probe = (at for at, row in enumerate(rows[1:]) if len(row) > 1 and any(map(is_probe, row)))
-    titled = (at for at, row in enumerate(rows[:-1]) if len(row) > 2 and _titled(row, "p"))
-    found = min(chain(islice(above_a_probe, 1), islice(titled, 1)), default=None)
+    with_titles = (at for at, row in enumerate(rows[:-1]) if len(row) > 2 and titled(row, "p"))
+    found = min(chain(islice(above_a_probe, 1), islice(with_titles, 1)), default=None)
     if found is None or any(map(is_probe, rows[found])):
         raise SolarError(f"{path} is no table of results: it needs titled columns of CpGs, effects and p-values.")
     return found
-
-
-def _titled(titles: list[str], role: str) -> list[int]:
-    return [index for index, title in enumerate(titles) if re.fullmatch(_TITLES[role], squashed(title))]
-
-
-def _roles(titles: list[str], first: list[str], named: dict[str, Sequence[str]], path: Path) -> dict[str, int]:
-    found = {role: _titled(titles, role) for role in _TITLES}
-    with_probes = [index for index, cell in enumerate(first[: len(titles)]) if is_probe(cell)]
-    found["cpg"] = [index for index in found["cpg"] if index in with_probes] or with_probes or found["cpg"] or [0]
-    for role, pattern in _IN_A_LONGER_TITLE.items():
-        chosen = [titles.index(title) for name in named.get(role, ()) for title in columns_named(titles, name)]
-        loose = (
-            at
-            for at, title in enumerate(titles)
-            if re.search(pattern, title, re.I) or re.search(pattern, squashed(title))
-        )
-        found[role] = chosen[:1] or found[role] or [at for at in loose if not _SOMETHING_ELSE.search(titles[at])]
-        if len(found[role]) > 1:
-            raise UsageError(
-                f"{path} has several columns that could be the {role}: "
-                f"{listing((titles[at] for at in found[role]), 12)}. Name one with {_FLAGS[role]}."
-            )
-        if chosen:  # the other columns may then be another model's
-            found |= {other: [] for other in ("se", "statistic", "fdr")}
-    found["effect"] = found["effect"] or found["statistic"]
-    can_do_without_p = found["se"] and found["effect"] != found["statistic"]
-    for role in ("effect",) if can_do_without_p else _FLAGS:
-        if not found[role]:
-            raise UsageError(
-                f"{path} has no column that is titled as the {role}. Name it with {_FLAGS[role]}. "
-                f"There are: {listing(filter(None, titles), 30)}."
-            )
-    return {role: own[0] for role, own in found.items() if own and role != "statistic"}
 
 
 def _numbers(column: pa.Array, title: str, path: Path) -> Floats:
@@ -165,14 +126,17 @@ def _tidy(columns: dict[str, pa.Array], titles: dict[str, str], path: Path) -> p
     if np.isnan(p_value).any():  # otherwise the p-value is the better: METAL rounds the other two to four decimals
         se = numbers("se")
         p_value = np.where(np.isnan(p_value), 2 * ndtr(-np.abs(effect) / np.where(se > 0, se, np.nan)), p_value)
-    if (unclear := effect[p_value > _UNCLEAR_P]).size >= _MANY_UNCLEAR and not (unclear < 0).any():
+    effect = _with_signs_of_zeros(effect, p_value)
+    if (unclear := effect[p_value > _UNCLEAR_P]).size >= _MANY_ROWS and (unclear[~np.isnan(unclear)] > 0).all():
         raise SolarError(
             f"Column {titles['effect']} of {path} is never negative, even by chance, so it holds mean betas or ratios. "
             "Name a column of signed effects with --effect-column."
         )
     table = {"cpg": plain_names(columns["cpg"]), "effect": effect, "p_value": p_value}
-    if "fdr" in columns:
-        table["fdr"] = numbers("fdr")
+    with suppress(SolarError):  # a Q may be Cochran's, and an FDR a flag
+        rates = numbers("fdr")
+        if not (np.isnan(rates).all() or (rates > 1).any() or (rates < _ROUNDING * p_value).mean() > _FEW):
+            table["fdr"] = rates
     if "chromosome" in columns and "position" in columns:
         table |= {"chromosome": columns["chromosome"], "position": whole_numbers(columns["position"], "position", path)}
     usable = pa.table(table).filter(np.isfinite(effect + p_value))
@@ -181,11 +145,19 @@ def _tidy(columns: dict[str, pa.Array], titles: dict[str, str], path: Path) -> p
     return _one_row_each(usable, path, has_replicates=has_v2_suffixes(columns["cpg"]))
 
 
+def _with_signs_of_zeros(effect: Floats, p_value: Floats) -> Floats:
+    """METAL prints a small effect as 0.0000 or -0.0000. A table with no such minus has lost its zeros' signs."""
+    is_zero = effect == 0
+    if np.signbit(effect[is_zero]).any():
+        return np.where(is_zero, np.copysign(_ALL_BUT_ZERO, effect), effect)
+    return np.where(is_zero & (p_value < _UNCLEAR_P), np.nan, effect)
+
+
 def _one_row_each(table: pa.Table, path: Path, *, has_replicates: bool) -> pa.Table:
     """Of a CpG's rows, the one with the median p-value: the best one would flatter it."""
     numbers = table["cpg"].combine_chunks().dictionary_encode().indices.to_numpy()
     counts = np.bincount(numbers)
-    if len(counts) < (1 - _MOST_REPEATED) * len(table) and not has_replicates:
+    if len(counts) < (1 - _FEW) * len(table) and not has_replicates:
         example = table["cpg"][int(np.argmax(counts[numbers]))]
         raise SolarError(f"{path} names CpGs such as {example} on several rows. Keep the rows of one analysis.")
     return table.take(np.lexsort((table["p_value"].to_numpy(), numbers))[counts.cumsum() - (counts + 1) // 2])

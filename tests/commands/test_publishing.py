@@ -96,7 +96,14 @@ def as_pace(table, path):
 
 
 def as_metal(table, path):
-    columns = {"Allele1": "", "Effect": table["effect"], "StdErr": 0, "P-value": table["p"], "HetPVal": 0.5}
+    columns = {
+        "Allele1": "",
+        "Effect": (table["effect"] / 1e5).map("{:.4f}".format),
+        "StdErr": 0,
+        "P-value": table["p"],
+        "Q": 0.01,
+        "HetPVal": 0.5,
+    }
     pd.DataFrame(columns).rename_axis("MarkerName").to_csv(path, sep="\t")
 
 
@@ -131,6 +138,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_replication(tmp_path, layout, no_drawing):
     old, new = results(0), results(1)
+    new.loc["cg00000005", "effect"] *= -1
     LAYOUTS[layout](old, tmp_path / "old")
     LAYOUTS[layout](new.drop("cg00000003"), tmp_path / "new")
     result = run(
@@ -151,6 +159,8 @@ def test_every_layout_gives_the_same_replication(tmp_path, layout, no_drawing):
         (results(1, sign=-1), "solar never flips them"),
         (results(1)[:8], "lists only its own hits"),
         (results(0), "no replication"),
+        (results(1)[18:], "Only 5 of 23"),
+        (results(1)[:20].assign(effect=lambda own: np.exp(own["effect"])), "hazard ratios"),
         (results(1).assign(beta=0.5), "Name one with --effect-column"),
         (results(1).assign(effect=lambda own: np.exp(own["effect"])), "never negative"),
         (results(1).assign(p=lambda own: -np.log10(own["p"])), "outside 0 to 1"),
@@ -166,17 +176,35 @@ def test_what_is_no_replication_is_said_to_be_none(tmp_path, new, said, no_drawi
     assert "old replicate in" not in result.out
 
 
+def test_a_named_column_is_not_paired_with_another_models(tmp_path, no_drawing):
+    second = results(1, sign=0).add_suffix("_again")
+    results(0).to_csv(old := tmp_path / "old.csv")
+    results(1).join(second).to_csv(new := tmp_path / "new.csv")
+    command = ("replicate", old, new, "--out", tmp_path / "out.csv", "--p-column", "p_again")
+    assert "Name one with --effect-column" in run(*command).err
+    assert "do not replicate" in run(*command, "--effect-column", "effect_again").out
+    results(3, sign=0).nsmallest(10, "p").assign(FDR=0.6).to_csv(old)
+    assert "has no hit" in run(*command[:-1], "p").err
+
+
+def test_our_own_export_is_read_by_its_leading_test(imported, tmp_path):
+    assert "Believe the plain test" in imported("ewas", "--outcome", "score").out
+    imported("export", "ewas", "--out", tmp_path / "own.csv")
+    assert "no replication" in (out := imported("replicate", "score", tmp_path / "own.csv").out)
+    assert "effect_plain, p_value_plain_confirmed" in out
+
+
 def test_studies_replicate_each_other_unless_they_share_people(tested, tmp_path, no_drawing):
     other, again = tested.sibling("other"), tested.sibling("again")
     for solar, seed in ((other, 1), (again, 0)):
         solar("import", *with_a_region(tmp_path / f"cohort{seed}", seed).arguments)
         solar("ewas", "--outcome", "smoke", "--name", solar.study.name)
     out = tested("replicate", "smoke", other.study / "ewas/other").out
-    assert "replicate in other." in out
+    assert "replicate in other-other." in out
     assert "counting neighbours once" in out
-    assert set(PLANTED) & set(open_study(tested.study).replication("smoke-in-other").index)
-    assert "Do the hits of smoke hold in other?" in tested.page()
-    assert "96 samples of again also served" in tested("replicate", "smoke", again.study / "ewas/again").err
+    assert set(PLANTED) & set(open_study(tested.study).replication("smoke-in-other-other").index)
+    assert "Do the hits of smoke hold in other-other?" in tested.page()
+    assert "96 samples of again-again also served" in tested("replicate", "smoke", again.study / "ewas/again").err
 
     shutil.copytree(other.study / "ewas/other", tmp_path / "sent")
     other("export", "ewas", "--out", tmp_path / "theirs.tsv.gz")
@@ -186,7 +214,7 @@ def test_studies_replicate_each_other_unless_they_share_people(tested, tmp_path,
         tested.table("replications/theirs-in-smoke.csv")["cpg"]
     )
     tested("ewas", "--outcome", "smoke")
-    assert tested.states()["replicate (smoke-in-other)"] == "stale"
+    assert tested.states()["replicate (smoke-in-other-other)"] == "stale"
 
     tested.edit("samples.csv", lambda table: table.assign(visit=[1, 2] * 48))
     for visit in (1, 2):

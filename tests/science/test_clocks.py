@@ -14,9 +14,11 @@ from solar_cli import SolarError, score_clocks
 from solar_cli.science.clocks import lookup
 from solar_cli.science.clocks.catalogue import CLOCKS, background_means
 from solar_cli.science.clocks.gold_standard import GoldStandard
+from solar_cli.science.clocks.lookup import Lookup
 from solar_cli.science.clocks.normalising import to_quantiles
 from solar_cli.science.clocks.reliability import reliability
 from solar_cli.science.clocks.scoring import Rules
+from solar_cli.science.engine.blocks import ArraySource
 from tests.support.cohorts import every_clocks_betas
 
 pytestmark = pytest.mark.filterwarnings("ignore:Zhang 2019 scales")
@@ -221,3 +223,9 @@ def test_the_icc_of_unequal_groups():
     means = np.array([2, 7, 11, 4, 8, 1])
     between = np.array([8, 2, 2, 2, 2, 2]) @ (means - values.mean()) ** 2 / 5
     assert reliability(values, subjects).icc == pytest.approx((between - within) / (between + (size - 1) * within))
+
+
+def test_in_a_normalisation_too_a_gap_takes_its_cpgs_mean_before_the_usual_value():
+    values = np.array([[np.nan, *[0.9] * 9], [*[np.nan] * 9, 0.9]]).T
+    lookup = Lookup(ArraySource(values), lambda _: np.arange(2), ["often seen", "seen once"])
+    assert_allclose(next(lookup.whole_samples({"often seen": 0.1, "seen once": 0.2})).values, [0.9, 0.2])

@@ -1,5 +1,7 @@
 """Confirmation on ranks, subjects' slopes and cluster-robust errors, against plain forms of each and R's answers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,13 +12,18 @@ from scipy import stats
 from benchmarks.designs import Trial
 from benchmarks.ewas import ours
 from benchmarks.real_outcomes import OUTCOMES, cases, null_rates, own_slopes, random_outcomes
+from solar_cli.feedback import Feedback
 from solar_cli.science.association.confirmation import OnRanks, normal_scores
 from solar_cli.science.association.design import Design
+from solar_cli.science.association.ewas import run_ewas
 from solar_cli.science.association.exposure import effect_on, effect_within_subjects
+from solar_cli.science.association.questions import question_of
 from solar_cli.science.association.significance import inflation_of
 from solar_cli.science.association.slopes import Slopes
 from solar_cli.science.engine.blocks import ArraySource, View
 from solar_cli.science.engine.compute import Compute
+from solar_cli.science.samples.cohort import Cohort, Outcome
+from solar_cli.science.samples.covariates import Covariate
 from tests.support import direct
 
 seeds = st.integers(0, 10_000)
@@ -149,3 +156,28 @@ def test_a_changing_exposure_equals_clubsandwich_on_whitened_data():
     found = effect_on(values, Design.of(age, np.empty((len(age), 0))), child, varies_within=True)
     assert found.icc == pytest.approx(0.77549, abs=1e-4)
     assert (found.effect, found.se, found.freedom) == pytest.approx((0.0227397647, 0.132038707, 8.3862466), rel=1e-4)
+
+
+def question_by(by, outcome, groups=None):
+    modifier, subjects = Covariate("by", by), None if groups is None else Covariate("child", 1.0 * groups)
+    cohort = Cohort(np.arange(len(by)), Outcome("w", "w", outcome), [modifier], subjects, modifier)
+    return question_of(cohort, np.arange(300), by_slopes=groups is not None)
+
+
+def hits_of(values, question):
+    return run_ewas(ArraySource(values), replace(question, n_factors=0), Compute(), Feedback()).beyond_factors.n_hits
+
+
+def test_a_common_curve_is_no_effect_when_the_exposed_come_at_other_ages():
+    random, child = np.random.default_rng(0), np.arange(180) // 3
+    exposed = 1.0 * (child < 30)
+    ages = np.resize([0.25, 1, 4], 180) + 2 * exposed * (np.arange(180) % 3 == 2) * (child % 5 > 0)
+    values = np.log(ages)[:, None] + random.normal(0, 0.05, (180, 300))
+    assert hits_of(values, question_by(ages, exposed, child)) == 0
+
+
+def test_a_small_and_noisy_sex_gives_no_interaction():
+    random, is_male = np.random.default_rng(0), 1.0 * (np.arange(100) < 15)
+    values = random.normal(size=(100, 300)) * (1 + 4 * is_male[:, None])
+    questions = [question_by(is_male, random.normal(size=100)) for _ in range(30)]
+    assert sum(hits_of(values, question) > 0 for question in questions) <= 3

@@ -78,3 +78,34 @@ def test_correlated_neighbours_give_no_regions_and_weak_ones_are_found_together(
     assert noise.null_rate(lambda own, n: own.normal(size=n), runs=40) <= 0.1
     of_regions, of_cpgs = noise.power(runs=30)
     assert of_regions > max(0.3, 5 * of_cpgs)
+
+
+def test_whitening_gives_the_correlation_of_two_generalised_least_squares_fits():
+    """Where every subject has a size of their own, and the outcome lies both between and within them."""
+    random = np.random.default_rng(0)
+    groups, icc = np.repeat(np.arange(300), random.integers(1, 5, 300)), 0.9
+    outcome = random.normal(size=300)[groups] + 0.3 * random.normal(size=len(groups))
+    own = np.sqrt(1 - icc) * random.normal(size=(60, 2, len(groups)))
+    pairs = np.sqrt(icc) * random.normal(size=(60, 1, 300))[:, :, groups] + own
+    residuals = OfSubjects(Design.of(outcome, np.empty((len(groups), 0))), groups, np.full(2, icc))
+    found = np.mean([np.dot(*residuals(pair.astype(np.float32), np.arange(2))) for pair in pairs])
+    shared = icc * (groups[:, None] == groups)
+    covariance, design = shared + (1 - icc) * np.eye(len(groups)), np.column_stack([outcome, np.ones(len(groups))])
+    scaled = np.linalg.solve(covariance, design)
+    weights = np.linalg.solve(design.T @ scaled, scaled.T)[0]
+    assert found == pytest.approx(weights @ shared @ weights / (weights @ covariance @ weights), abs=0.02)
+
+
+def test_inflation_is_taken_out_of_the_windows():
+    random = np.random.default_rng(0)
+    values, outcome, z = random.normal(size=(200, 2000)), random.normal(size=200), 2 * random.normal(size=2000)
+    question = Question(samples=np.arange(200), cpgs=np.arange(2000), outcome=outcome, covariates=np.empty((200, 0)))
+    arguments = (
+        ArraySource(values),
+        question,
+        CpgTests(z, 2 * stats.norm.sf(abs(z))),
+        Clusters(np.arange(2000), np.r_[0:2001:2]),
+    )
+    as_it_is, deflated = (find_regions(*arguments, deflate=deflate) for deflate in (False, True))
+    assert as_it_is.inflation == pytest.approx(4, rel=0.2)
+    assert np.mean(deflated.p_value < 0.05) == pytest.approx(0.05, abs=0.025)

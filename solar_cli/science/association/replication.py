@@ -26,7 +26,7 @@ class Agreement:
 
     @property
     def share_same_sign(self) -> float:
-        return self.n_same_sign / self.n_places
+        return self.n_same_sign / max(self.n_places, 1)
 
     @property
     def sign_p_value(self) -> float:
@@ -54,6 +54,7 @@ def replicate_hits(old_effects: Floats, effects: Floats, p_values: Floats, place
     towards = np.where(same_sign, p_values / 2, 1 - p_values / 2)
     against = np.where(same_sign, 1 - p_values / 2, p_values / 2)
     fdr, leaders = false_discovery_rates(towards), np.unique(places, return_index=True)[1]
+    leaders = leaders[effects[leaders] != 0]
     agreement = Agreement(
         n_tested=len(effects),
         n_replicated=int((fdr < FDR_LEVEL).sum()),

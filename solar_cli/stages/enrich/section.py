@@ -39,7 +39,7 @@ def add_to(page: Page) -> None:
             section.find("terms", _finding(result, terms), state)
             if result.hits:
                 of_hits = next(iter(section.answers.values()))
-                section.answer("What do the hits' genes do?", result.headline(), state, of_hits.doubt)
+                section.answer("What do the hits' genes do?", result.headline(), state, of_hits.doubt, *of_hits.states)
         else:
             section.add("Enrichment", state, text=" ".join(sentences))
 

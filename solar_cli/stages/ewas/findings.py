@@ -207,6 +207,11 @@ class EwasResult(Result):
         return f"{effect}: how much more {self.by.step}" if self.by else effect
 
     @property
+    def subject(self) -> str:
+        """Of a question, with the samples that it is asked of."""
+        return f"{self.title} ({self.choice.words})" if self.choice else self.title
+
+    @property
     def title(self) -> str:
         return f"{self.outcome_label} by {self.by.name}" if self.by else self.outcome_label
 
@@ -227,9 +232,9 @@ class EwasResult(Result):
         """Of its hits, or of their absence."""
         if self.n_leading_hits or self.codes or self.tests_disagree:
             return self.distrust()
-        return self._why_no_hit_means_little()
+        return self.why_no_hit_means_little()
 
-    def _why_no_hit_means_little(self) -> str | None:
+    def why_no_hit_means_little(self) -> str | None:
         if self.ranks_fall_short:
             return "Ranks of so few samples cannot confirm a lone CpG, so take the best by p_value_t as leads."
         if self.has_a_rare_level:
@@ -292,7 +297,7 @@ class EwasResult(Result):
     def verdict(self) -> str:
         if self.codes:
             return doubt_of_codes(self.codes)
-        no_hit = self._why_no_hit_means_little()
+        no_hit = self.why_no_hit_means_little()
         if self.n_hits == 0 and (self.n_hits_plain == 0 or not self.has_two_tests):
             return f"No CpG passes. {no_hit or 'That is a result: any effect is too small for these samples to show.'}"
         if doubt := self.distrust():
@@ -368,7 +373,7 @@ class EwasResult(Result):
 
     def warnings(self) -> Iterator[str]:
         yield from (one.warning() for one in self.codes)
-        yield from self._design_warnings()
+        yield from self.design_warnings()
         yield from self._factor_warnings()
         yield from idle_exclusions(self.excluded)
         if self.clock_hits:
@@ -379,7 +384,7 @@ class EwasResult(Result):
         if not self.has_annotation:
             yield f"No annotation, so chromosomes and genes are empty. Add one with `{phrases.ADD_ANNOTATION}`."
 
-    def _design_warnings(self) -> Iterator[str]:
+    def design_warnings(self) -> Iterator[str]:
         if self.confounders:
             yield confounding_warning(self.outcome, self.confounders, self.adjust)
         if self.ignored_subjects:

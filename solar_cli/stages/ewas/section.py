@@ -51,8 +51,7 @@ def add_to(page: Page) -> None:
             audits = audit_charts(page.stored(state, "audit.csv", "factor covariate r2"))
             section.add("Hidden factors", state, audits, text=result.what_factors_follow())
         section.find("hits", " ".join([found, *_top_hit(result)]), state)
-        question = f"Which CpGs go with {result.title}{f' ({result.choice.words})' if result.choice else ''}?"
-        section.answer(question, result.headline(), state, result.doubt_of_answer())
+        section.answer(f"Which CpGs go with {result.subject}?", result.headline(), state, result.doubt_of_answer())
         section.methods += _methods(result)
 
 

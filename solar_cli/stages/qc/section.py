@@ -61,7 +61,8 @@ def add_to(page: Page) -> None:
         )
         section.find("quality", f"{result.headline()} {result.who_is_who()}".strip(), state)
         left_out = f" {len(dropped):,} dropped." if dropped else ""
-        section.answer("Are the samples sound?", result.headline() + left_out, state)
+        unchecked = f" {counted(len(result.unchecked), 'check')} could not be made." if result.unchecked else ""
+        section.answer("Are the samples sound?", result.headline() + left_out + unchecked, state)
         section.methods += _methods(result)
     if dropped:
         sentence = (

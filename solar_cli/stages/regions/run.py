@@ -68,7 +68,7 @@ def _regions(stage: Stage, ewas: SavedEwas, settings: RegionSettings) -> Regions
     result = RegionsResult(
         simulated=found.simulated,
         ewas=ewas.name,
-        title=found.title,
+        title=found.subject,
         unit=found.unit,
         is_plain=is_plain,
         is_confirmed=found.is_confirmed and not settings.plain,
@@ -81,7 +81,7 @@ def _regions(stage: Stage, ewas: SavedEwas, settings: RegionSettings) -> Regions
         inflation=tested.inflation,
         build=metadata.get(BUILD, b"").decode(),
         leaders=[Region(**row) for row in shown.select([item.name for item in fields(Region)]).to_pylist()],
-        ewas_doubt=found.distrust(),
+        ewas_doubt=found.distrust() if len(passing) or found.codes else found.why_no_hit_means_little(),
         ewas_warnings=ewas.record.warnings,
     )
     for name in (ewas.file(layout.REGIONS), layout.as_written(ewas.file(layout.REGIONS))):

@@ -16,6 +16,7 @@ from solar_cli.study.states import State
 
 REPLICATIONS = Shelf("replications", "replicate", "replication", "solar replicate EWAS TABLE", has_folders=False)
 
+_MANY = 0.25  # of the tested hits
 _NEARLY_ALL = 0.9  # of the hits were tested
 
 
@@ -28,7 +29,7 @@ class Source:
     titles: list[str] = field(default_factory=list)
     """Of a table's columns that were used."""
     levels: tuple[str, str] | None = None
-    doubt: str | None = None
+    doubts: list[str] = field(default_factory=list)
     is_simulated: bool = False
 
 
@@ -67,6 +68,11 @@ class ReplicationResult(Result):
             return f"{hits} mostly have the opposite sign {there}."
         if self.hides_failures:
             return f"Whether the hits replicate cannot be told, as {self.replication.label} lists only its own hits."
+        if 2 * found.n_tested < self.n_hits:
+            tested = f"{found.n_tested:,} of {self.n_hits:,} hits could be tested {there}"
+            return f"Only {tested}, and {found.n_replicated:,} of those held."
+        if min(found.n_replicated, found.n_contradicted) > _MANY * found.n_tested:
+            return f"Mixed: {found.n_replicated:,} hits hold {there}, and {found.n_contradicted:,} go the other way."
         if 2 * found.n_replicated > found.n_tested:
             return f"{hits} replicate {there}."
         signs_agree = found.sign_p_value < FDR_LEVEL
@@ -93,8 +99,7 @@ class ReplicationResult(Result):
                 "counted. Ask its authors for the results of all CpGs."
             )
         for side in (self.discovery, self.replication):
-            if side.doubt:
-                yield f"As for EWAS {side.label}: {side.doubt}"
+            yield from (f"As for EWAS {side.label}: {doubt}" for doubt in side.doubts)
 
     def _of_levels(self) -> str:
         first, second = self.discovery.levels, self.replication.levels

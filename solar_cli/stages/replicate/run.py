@@ -47,7 +47,7 @@ def replicate(study: Study, settings: ReplicateSettings, out: Path | None = None
     _check_named_columns(settings, sides)
     check_out(out, [side.file for side in sides], [study])
     table, result = _replicate(discovery, replication, _name(settings))
-    if out and not own:
+    if out and not study.has(layout.STORE):
         return _write_alone(table, result, out)
 
     paths = {side: str(Path(getattr(settings, side)).resolve()) for side in SIDES}

@@ -52,8 +52,10 @@ def is_own_ewas(study: Study, text: str) -> bool:
 
 def label_of(text: str) -> str:
     path = Path(text)
-    if path.is_dir():
-        return folder_name(path.resolve().name)
+    if path.is_dir():  # two studies often have an EWAS of one name
+        folder = path.resolve()
+        is_in_a_study = folder.parent.name == EWAS.folder
+        return folder_name(f"{folder.parent.parent.name}-{folder.name}" if is_in_a_study else folder.name)
     return folder_name(re.sub(r"(\.[A-Za-z]{2,7})?(\.(gz|bz2|xz|zip))?$", "", path.name) if path.exists() else text)
 
 
@@ -101,7 +103,7 @@ def _of_ours(label: str, file: Path, result: EwasResult, ewas: SavedEwas | None)
         read_as=f"an EWAS of {result.title}, by the {result.leading_test}",
         hits_are="FDR",
         levels=result.levels,
-        doubt=result.distrust(),
+        doubts=[*filter(None, [result.distrust()]), *result.design_warnings()],
         is_simulated=result.simulated,
     )
     return Side(source, read_results(file, list(titles.values())).rename_columns(list(titles)), file, ewas)
@@ -111,10 +113,12 @@ def _of_a_table(study: Study, path: Path, settings: ReplicateSettings) -> Side:
     found = read_results_table(path, {"effect": settings.effect_column, "p": settings.p_column}, study.feedback.warn)
     has_only_hits = bool(np.mean(found.table["p_value"].to_numpy() < FDR_LEVEL) >= _ALL_BUT_A_FEW)
     titles = [found.titles["effect"], found.titles.get("p") or found.titles["se"]]
+    has_rates = "fdr" in found.table.column_names
+    titles += [found.titles["fdr"]] if has_rates else []
     source = Source(
         label=label_of(str(path)),
-        read_as=f"a table of {len(found.table):,} CpGs, by its columns {' and '.join(titles)}",
-        hits_are="all its rows" if has_only_hits and "fdr" not in found.titles else "FDR",
+        read_as=f"a table of {len(found.table):,} CpGs, by its columns {', '.join(titles)}",
+        hits_are="all its rows" if has_only_hits and not has_rates else "FDR",
         has_only_hits=has_only_hits,
         titles=titles,
     )
