@@ -43,7 +43,10 @@ def _loosely_titled(titles: list[str], role: str) -> list[int]:
 def roles_of(titles: list[str], first_row: list[str], named: Named, path: Path) -> dict[str, int]:
     found = {role: titled(titles, role) for role in _TITLES}
     with_probes = [index for index, cell in enumerate(first_row[: len(titles)]) if is_probe(cell)]
-    found["cpg"] = [index for index in found["cpg"] if index in with_probes] or with_probes or found["cpg"] or [0]
+    found["cpg"] = [index for index in found["cpg"] if index in with_probes] or with_probes or found["cpg"]
+    if not found["cpg"] and titles[0]:
+        raise UsageError(f"{path} has no column of CpG names, such as cg00000029. Add one, titled cpg.")
+    found["cpg"] = found["cpg"] or [0]
     if set(_OUR_PLAIN_TEST.values()) <= set(titles):
         found |= {role: [titles.index(title)] for role, title in _OUR_PLAIN_TEST.items()} | {"se": []}
     chosen = {

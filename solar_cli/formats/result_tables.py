@@ -16,7 +16,7 @@ from solar_cli.arrays import Floats
 from solar_cli.errors import SolarError
 from solar_cli.fields import MISSING
 from solar_cli.formats.annotation import whole_numbers
-from solar_cli.formats.probes import has_v2_suffixes, is_probe, plain_names
+from solar_cli.formats.probes import has_v2_suffixes, is_methylation_probe, is_probe, plain_names
 from solar_cli.formats.result_columns import Named, roles_of, titled
 from solar_cli.formats.sheets import choose_delimiter
 from solar_cli.formats.text import TextFile
@@ -139,9 +139,12 @@ def _tidy(columns: dict[str, pa.Array], titles: dict[str, str], path: Path) -> p
             table["fdr"] = rates
     if "chromosome" in columns and "position" in columns:
         table |= {"chromosome": columns["chromosome"], "position": whole_numbers(columns["position"], "position", path)}
-    usable = pa.table(table).filter(np.isfinite(effect + p_value))
+    is_named = is_methylation_probe(table["cpg"])  # which a row of totals is not
+    if 2 * pc.sum(is_named).as_py() <= len(is_named):
+        is_named = pc.not_equal(table["cpg"], "")
+    usable = pa.table(table).filter(np.isfinite(effect + p_value) & np.array(is_named))
     if len(usable) == 0:
-        raise SolarError(f"{path} has no row with both an effect and a p-value. Check that it is the right file.")
+        raise SolarError(f"{path} has no row with a CpG, an effect and a p-value. Check that it is the right file.")
     return _one_row_each(usable, path, has_replicates=has_v2_suffixes(columns["cpg"]))
 
 

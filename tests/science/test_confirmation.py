@@ -171,7 +171,8 @@ def hits_of(values, question):
 def test_a_common_curve_is_no_effect_when_the_exposed_come_at_other_ages():
     random, child = np.random.default_rng(0), np.arange(180) // 3
     exposed = 1.0 * (child < 30)
-    ages = np.resize([0.25, 1, 4], 180) + 2 * exposed * (np.arange(180) % 3 == 2) * (child % 5 > 0)
+    first = np.where(random.random(60) < 0.1 + 0.8 * exposed[::3], 0.1, 0.6)
+    ages = np.column_stack([first, np.ones(60), random.choice([3, 4, 5], 60)]).ravel()
     values = np.log(ages)[:, None] + random.normal(0, 0.05, (180, 300))
     assert hits_of(values, question_by(ages, exposed, child)) == 0
 
