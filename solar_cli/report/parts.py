@@ -89,7 +89,7 @@ class Answer:
         if any(state.stale for state in self.states):
             return "no", "No: it is stale."
         if self.doubt:
-            return "care", self.doubt
+            return "care", self.doubt.split(". ")[0].removesuffix(".") + "."  # its section has the rest
         count = len({text for state in self.states if state.record for text in state.record.warnings})
         warnings = f"{count} warnings" if count > 1 else "warning"
         return ("care", f"Read its {warnings} first.") if count else ("yes", "Yes.")

@@ -53,11 +53,12 @@ class ReplicationResult(Result):
 
     def counts(self) -> str:
         found = self.agreement
+        p_value = f"= {found.sign_p_value:.2g}" if found.sign_p_value else "< 1e-300"
         places = f"{found.n_places:,}" + (", counting neighbours once" if found.n_places < found.n_tested else "")
         return (
             f"Of {counted(self.n_hits, 'hit')}, {found.n_tested:,} could be tested, and {found.n_replicated:,} "
             f"replicate{'s' if found.n_replicated == 1 else ''} at FDR {FDR_LEVEL:g}. The sign is the same in "
-            f"{found.n_same_sign:,} of {places} ({found.share_same_sign:.0%}; sign test p = {found.sign_p_value:.2g})."
+            f"{found.n_same_sign:,} of {places} ({found.share_same_sign:.0%}; sign test p {p_value})."
         )
 
     def headline(self) -> str:

@@ -60,7 +60,7 @@ def _draw(figure: Figure, result: ReplicationResult, hits: pd.DataFrame) -> None
     axes = figure.add_subplot(xlabel=f"Effect in {first}", ylabel=f"Effect in {second}")
     width, height = (1.1 * hits[title].abs().max() or 1 for title in ("effect_discovery", "effect"))
     for sign in (-1, 1):
-        axes.fill_between([0, sign * width], 0, sign * height, color=style.GREY, alpha=0.12, lw=0)
+        axes.fill_between([0, sign * width], 0, sign * height, color=style.GREY, alpha=0.22, lw=0)
     replicates = hits["fdr"] < FDR_LEVEL
     for chosen, colour, label in ((~replicates, style.GREY, "Others"), (replicates, style.BLUE, "Replicated")):
         style.points(axes, hits["effect_discovery"][chosen], hits["effect"][chosen], colour, label)
