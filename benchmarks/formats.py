@@ -103,7 +103,6 @@ def write_long(betas: pd.DataFrame, path: Path) -> None:
 
 WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     "rds": write_rds,
-    "summarized": write_summarized,
     "h5ad": write_h5ad,
     "files": write_files,
     "long": write_long,
@@ -112,4 +111,4 @@ WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
 if __name__ == "__main__":
     cohort = Cohort(int(sys.argv[3]), int(sys.argv[4]), 0)
     matrix = pd.DataFrame(np.concatenate(list(cohort.blocks())), cohort.cpgs, cohort.samples["sample_id"])
-    WRITERS[sys.argv[1]](matrix, Path(sys.argv[2]))
+    (WRITERS | {"summarized": write_summarized})[sys.argv[1]](matrix, Path(sys.argv[2]))

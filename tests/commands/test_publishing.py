@@ -64,7 +64,7 @@ def test_regions_of_slopes(tested, tmp_path):
     assert (best["chromosome"], best["effect"]) == ("5", pytest.approx(0.01, abs=0.003))
 
 
-def test_regions_need_positions_and_neighbours(solar, cohort):
+def test_regions_need_positions_and_neighbours(solar, cohort, no_drawing):
     solar("import", *cohort.arguments[:3])
     assert "No EWAS" in solar.error("regions")
     solar("ewas", "--outcome", "score")
@@ -74,6 +74,8 @@ def test_regions_need_positions_and_neighbours(solar, cohort):
     assert "is stale" in solar.error("regions")
     solar("ewas", "--outcome", "score")
     assert "within 500 bases" in solar.error("regions")
+    (config := cohort.folder / "run.toml").write_text('[[ewas]]\noutcome = "score"\n[regions]\n')
+    assert "Regions are skipped" in solar("run", config).err
 
 
 def results(seed, n=300, sign=1):

@@ -460,7 +460,5 @@ class EwasResult(Result):
     def closing(self, root: Path) -> str:
         can_enrich = self.has_annotation and self.n_hits > 0 and not self.factors_take_the_outcome
         then = f"enrich --ewas {self.name}" if can_enrich else "report"
-        regions = (
-            f" For runs of neighbouring CpGs, run `solar regions --ewas {self.name}`." if self.has_annotation else ""
-        )
-        return f"Wrote {root / EWAS.folder / self.name}.{regions} Next: solar {then}"
+        regions = f"For runs of neighbouring CpGs, run `solar regions --ewas {self.name}`.\n"
+        return f"{regions if self.has_annotation else ''}Wrote {root / EWAS.folder / self.name}. Next: solar {then}"

@@ -31,9 +31,16 @@ _TOP_SCORE, _POINTS_FOR_A_TENTH = 1000, 100  # a browser shades by score, and FD
 
 
 def add_jobs(plan: Plan) -> None:
+    def has_neighbours() -> bool:
+        path = plan.study.path(layout.ANNOTATION)
+        if path.exists() and len(clusters_of(load_annotation(path, ["chromosome", "position"]))):
+            return True
+        plan.study.feedback.warn(f"Regions are skipped: no annotation puts two CpGs within {WIDEST_GAP} bases.")
+        return False
+
     for settings in plan.config.tables("regions", RegionSettings):
         for name in plan.named[EWAS]:
-            plan.add_follow_up(EWAS, name, "regions", settings, regions)
+            plan.add_follow_up(EWAS, name, "regions", settings, regions, is_wanted=has_neighbours)
 
 
 def regions(study: Study, name: str | None, settings: RegionSettings) -> RegionsResult:
