@@ -139,9 +139,11 @@ def publishing(sheet: Sheet, folder: Path, rounds: int, cpgs: int) -> None:
     study = made(folder, "study", SAMPLES, cpgs)
     for label, own in (("`solar regions`", "--group none"), ("`solar regions`, 351 subjects", "")):
         solar(study, f"ewas --outcome trait --adjust age,sex,slide {own}")
+        beside = f"a first fit, in turn with {label}"  # a machine's speed drifts within the hour
         for _ in range(rounds):
+            sheet.measure(beside, partial(first_fit, study))
             sheet.measure(label, partial(solar, study, "regions"))
-        sheet.expect(f"{label} / first fit", sheet.ratio(label, FIRST), "×", at_most=1.5)
+        sheet.expect(f"{label} / first fit", sheet.ratio(label, beside), "×", at_most=1.5)
         sheet.expect(f"{label}, memory", sheet[label].megabytes, " MB", at_most=800)
     out, count = folder / "exported", min(cpgs, 10_000)
     sheet.measure("`solar export ewas`, gzip text", partial(solar, study, f"export ewas --out {out}/ewas.tsv.gz"))

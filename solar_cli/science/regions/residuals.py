@@ -11,6 +11,7 @@ from solar_cli.science.association.estimates import squared_lengths
 _ICCS = 1 - np.geomspace(1, 0.01, 9)
 """Each CpG is whitened by the nearest of these."""
 _LITTLE = 1e-9
+_CPGS_IN_CACHE = 256  # more are several times slower to transpose
 
 
 def _scaled(rows: Floats, length: float = 1) -> Floats:
@@ -54,11 +55,11 @@ class _AtOneIcc:
         self.freedom = 1 / sum(share**2 / max(freedom, 1) for share, freedom in parts)
 
     def __call__(self, values: Floats) -> Floats:
-        rotated = (self._whitening @ values.T).T
-        rest = rotated - (rotated @ self._columns) @ self._columns.T
+        rest = np.ascontiguousarray((self._whitening @ values.T).T)
+        rest -= (rest @ self._columns) @ self._columns.T
         _scaled(rest[:, : self._n_subjects], np.sqrt(self._between))
         _scaled(rest[:, self._n_subjects :], np.sqrt(1 - self._between))
-        return np.asarray(rest)
+        return rest
 
 
 class OfSubjects:
@@ -73,5 +74,7 @@ class OfSubjects:
         """``places`` says which CpG each row is."""
         levels = self._levels[places]
         for level in np.unique(levels):
-            values[levels == level] = self._by_level[level](values[levels == level])
+            own = np.flatnonzero(levels == level)
+            for rows in np.split(own, range(_CPGS_IN_CACHE, len(own), _CPGS_IN_CACHE)):
+                values[rows] = self._by_level[level](values[rows])
         return values

@@ -23,7 +23,7 @@ from solar_cli.science.regions.clusters import LONGEST_WINDOW, Clusters
 from solar_cli.science.regions.residuals import Independent, OfSubjects
 
 _VALUES_IN_A_PART = 2 << 20
-_TILE = 64  # CpGs
+_TILE = 32  # CpGs
 _SMALLEST_P = 1e-290  # the sum of a cluster's cotangents must not overflow
 _LARGEST_P = 0.99  # near 1, one window's cotangent would cancel all the others
 _LARGEST_T = 1e30
