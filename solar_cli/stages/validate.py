@@ -317,10 +317,10 @@ def _improve_findings(section: Section, state: State, result: ValidationResult, 
         return
     accuracy = result.methods[fit.method]
     caveat = " That is flattered: subjects were on both sides." if result.ungrouped else ""
-    section.find("accuracy", fit.skill_sentence(accuracy, accuracy.p_value) + caveat, state)
+    text = fit.skill_sentence(accuracy, accuracy.p_value)
+    section.find("accuracy", text + caveat, state)
     if fit.held_out and not state.stale:
         earlier = section.answers[fit.question()]
-        text = fit.skill_sentence(accuracy, accuracy.p_value)
         section.answers[fit.question()] = replace(earlier, text=text, states=(*earlier.states, state))
     if isinstance(fit, SparseFitResult) and "short score" in section.findings and not state.stale:
         section.findings["short score"] = fit.short_skill_sentence(result.methods[SHORT_SCORE])

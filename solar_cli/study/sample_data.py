@@ -316,18 +316,22 @@ class SampleData:
 
     def _column_of_alike_groups(self) -> str | None:
         """A trait of the subjects groups them too, so among equals the one that looks most like a name wins."""
+        if not (titles := self.search(searches.SMALL_GROUPS)):
+            return None
+        neighbours = self.likeness.neighbours()
+        shares = {title: self._share_of_near_mates(title, neighbours) for title in titles}
 
         def merit(title: str) -> tuple[float, int, bool]:
             cells = self.whole_sheet[title]
             is_like_a_name = not is_measurement(title, cells) or title.casefold().endswith("id")
-            return self._share_of_near_mates(title), len(set(cells)), is_like_a_name
+            return shares[title], len(set(cells)), is_like_a_name
 
-        best = max(self.search(searches.SMALL_GROUPS), key=merit, default=None)
-        return best if best and self._share_of_near_mates(best) > _ALIKE_GROUPS else None
+        best = max(titles, key=merit)
+        return best if shares[best] > _ALIKE_GROUPS else None
 
-    def _share_of_near_mates(self, title: str) -> float:
+    def _share_of_near_mates(self, title: str, neighbours: Ints) -> float:
         cells = ["" if is_missing(cell) else cell for cell in self.whole_sheet[title]]
-        return share_of_near_mates(Covariate.from_labels(title, cells).groups(), self.likeness.neighbours())
+        return share_of_near_mates(Covariate.from_labels(title, cells).groups(), neighbours)
 
     @property
     def likeness(self) -> Likeness:

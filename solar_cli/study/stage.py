@@ -58,8 +58,11 @@ class Stage:
         return self._transaction.path(name)
 
     def write_table(self, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-        """Twice: once for people, who may sort or edit it, and once for later stages."""
         write_rows(self.output(name), header, rows)
+        self.keep_as_written(name)
+
+    def keep_as_written(self, name: str) -> None:
+        """A copy for later stages, since people may sort or edit the table."""
         shutil.copyfile(self.output(name), self.output(layout.as_written(name)))
 
     def write_columns(self, name: str, columns: Mapping[str, Iterable[object]]) -> None:

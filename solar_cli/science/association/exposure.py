@@ -19,6 +19,7 @@ from solar_cli.science.association.design import Design
 from solar_cli.science.association.estimates import Estimates
 from solar_cli.science.association.hidden_factors import Whitening
 from solar_cli.science.association.mixed_model import MixedModel
+from solar_cli.science.association.slopes import less_subject_means
 from solar_cli.science.engine.blocks import ArraySource, Block, View, read_blocks
 from solar_cli.science.engine.compute import Summarise
 from solar_cli.science.engine.sample_map import COLLINEAR
@@ -79,11 +80,10 @@ def effect_on(values: Floats, design: Design, groups: Ints | None, *, varies_wit
 def effect_within_subjects(values: Floats, design: Design, groups: Ints) -> Effect:
     """From each subject's own changes alone, as if each had an intercept of their own."""
 
-    def less_subject_means(columns: Floats) -> Floats:
-        means = np.column_stack([np.bincount(groups, column) for column in columns.T]) / np.bincount(groups)[:, None]
-        return np.asarray(columns - means[groups])
+    def within(columns: Floats) -> Floats:
+        return np.column_stack([less_subject_means(column, groups) for column in columns.T])
 
-    return replace(_cluster_robust(values, design, groups, less_subject_means), is_within_subjects=True)
+    return replace(_cluster_robust(values, design, groups, within), is_within_subjects=True)
 
 
 def _cluster_robust(values: Floats, design: Design, groups: Ints, transformed: Callable[[Floats], Floats]) -> Effect:

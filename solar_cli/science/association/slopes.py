@@ -26,7 +26,7 @@ def varies_within(values: Floats, groups: Ints, by_more_than: float = 0) -> Bool
     return np.asarray(highest - lowest > by_more_than)
 
 
-def _within(values: Floats, groups: Ints) -> Floats:
+def less_subject_means(values: Floats, groups: Ints) -> Floats:
     return np.asarray(values - (np.bincount(groups, values) / np.bincount(groups))[groups])
 
 
@@ -34,17 +34,19 @@ def followed_subjects(ages: Floats, groups: Ints) -> Bools | None:
     """Those seen at two ages or more. ``None`` if that is too little to make the study one of repeated visits."""
     is_followed = varies_within(ages, groups, _SAME_AGE)
     are_enough = is_followed.sum() >= _FEWEST_FOLLOWED or is_followed.mean() > 0.5
-    return is_followed if are_enough and _within(ages, groups).var() > _LEAST_SHARE_WITHIN * ages.var() else None
+    if not are_enough:
+        return None
+    return is_followed if less_subject_means(ages, groups).var() > _LEAST_SHARE_WITHIN * ages.var() else None
 
 
 def tells_the_visit(values: Floats, ages: Floats, groups: Ints) -> bool:
     """Whether a column is time under another name, in subjects who come often enough to have slopes of their own."""
-    own = _within(values, groups)
+    own = less_subject_means(values, groups)
     if np.bincount(groups).max() < 3 or not varies_within(values, groups).any():
         return False
     if np.isnan(ages).all():
         return 2 < len(np.unique(values)) <= np.bincount(groups).max()
-    ageing = np.nan_to_num(_within(ages, groups))
+    ageing = np.nan_to_num(less_subject_means(ages, groups))
     return bool(abs(own @ ageing) > _IN_STEP_WITH_AGE * np.linalg.norm(own) * np.linalg.norm(ageing))
 
 
@@ -52,7 +54,7 @@ class Slopes:
     def __init__(self, ages: Floats, groups: Ints) -> None:
         """Every subject has two ages or more."""
         sizes, self._groups = np.bincount(groups), groups
-        centred = _within(ages, groups)
+        centred = less_subject_means(ages, groups)
         self.roots = np.sqrt(np.bincount(groups, centred**2))
         """√S."""
         # Visits × subjects. Who has fewer visits repeats the last one, with no weight.

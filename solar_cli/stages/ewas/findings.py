@@ -27,7 +27,7 @@ from solar_cli.study.where import Choice
 EWAS = Shelf("ewas", "ewas", "EWAS", "solar ewas --outcome OUTCOME")
 
 LEADERS = 10
-_INFLATED = 1.2
+INFLATED = 1.2
 _MUCH_DEFLATED = 1.5
 _COVARIATES_TAKE_THE_OUTCOME = 0.8
 _FEWEST_IN_A_LEVEL = 5
@@ -153,13 +153,9 @@ class EwasResult(Result):
         return "_plain" if self.n_hits_plain_confirmed is None else "_plain_confirmed"
 
     @property
-    def leading_evidence(self) -> str:
-        return self.plain_evidence if self.factors_take_the_outcome else ""
-
-    @property
     def leading_columns(self) -> dict[str, str]:
         """Of the test that orders the CpGs, by what they hold."""
-        evidence = self.leading_evidence
+        evidence = self.plain_evidence if self.factors_take_the_outcome else ""
         return {"effect": f"effect{self.leading_suffix}", "p_value": f"p_value{evidence}", "fdr": f"fdr{evidence}"}
 
     @property
@@ -216,10 +212,12 @@ class EwasResult(Result):
         return f"{self.outcome_label} by {self.by.name}" if self.by else self.outcome_label
 
     @property
-    def n_leading_hits(self) -> int:
-        if not self.factors_take_the_outcome:
-            return self.n_hits
+    def n_plain_hits_shown(self) -> int:
         return self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
+
+    @property
+    def n_leading_hits(self) -> int:
+        return self.n_plain_hits_shown if self.factors_take_the_outcome else self.n_hits
 
     def headline(self) -> str:
         by = f"at FDR {FDR_LEVEL:g}, by the {self.leading_test}"
@@ -242,8 +240,7 @@ class EwasResult(Result):
         return "The test is too cautious here to rule effects out." if self.is_deflated else None
 
     def counts(self) -> str:
-        n_plain = self.n_hits_plain if self.n_hits_plain_confirmed is None else self.n_hits_plain_confirmed
-        hits = counted(n_plain if self.has_two_tests else self.n_hits, "CpG")
+        hits = counted(self.n_plain_hits_shown if self.has_two_tests else self.n_hits, "CpG")
         plain = f"{hits} at FDR {FDR_LEVEL:g} (inflation λ = {self.inflation_plain:.2f})"
         if not self.has_two_tests:
             return f"The plain test finds {plain}."
@@ -292,7 +289,7 @@ class EwasResult(Result):
             return doubt
         if self.factors_take_the_outcome:
             return _ONLY_IF_BROAD
-        return _MAY_BE_FACTORS if not self.has_two_tests and self.inflation_plain > _INFLATED else None
+        return _MAY_BE_FACTORS if not self.has_two_tests and self.inflation_plain > INFLATED else None
 
     def verdict(self) -> str:
         if self.codes:
@@ -312,7 +309,7 @@ class EwasResult(Result):
             )
         if self.n_factors == 0:
             return "No broad hidden factor was found, so believe the second test, which only corrects for inflation."
-        if self.inflation_plain > _INFLATED:
+        if self.inflation_plain > INFLATED:
             return "Believe the test beyond the factors: broad differences between samples inflate the plain one."
         return "Believe the test beyond the factors, which allows for more. The plain test shows little inflation."
 

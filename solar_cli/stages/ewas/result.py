@@ -12,7 +12,7 @@ from solar_cli.errors import SolarError
 from solar_cli.formats.sheets import read_own_table
 from solar_cli.science.association.questions import Question, question_of
 from solar_cli.science.samples.cohort import Cohort
-from solar_cli.stages.ewas.findings import EWAS, EwasResult
+from solar_cli.stages.ewas.findings import EWAS, INFLATED, EwasResult
 from solar_cli.stages.shared.outcomes import first_command
 from solar_cli.study import layout
 from solar_cli.study.cohort_file import read_cohort
@@ -21,7 +21,7 @@ from solar_cli.study.provenance import Correction, Past, Record
 from solar_cli.study.staleness import require
 from solar_cli.study.states import State
 
-__all__ = ["EWAS", "EwasResult", "SavedEwas", "every_ewas", "open_ewas", "read_results"]
+__all__ = ["EWAS", "INFLATED", "EwasResult", "SavedEwas", "every_ewas", "open_ewas", "read_results"]
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,7 @@ def _methods(summary: EwasResult) -> Iterator[str]:
 
 
 def _table(result: EwasResult, cpgs: pa.Table) -> Table:
-    order = np.argsort(cpgs[f"p_value{result.leading_evidence}"].to_numpy(), kind="stable")
+    order = np.argsort(cpgs[result.leading_columns["p_value"]].to_numpy(), kind="stable")
     data = cpgs.take(order[:_MOST_CPGS]).to_pylist()
     columns = {
         "cpg": ("CpG", ""),
@@ -140,10 +140,10 @@ def _charts(result: EwasResult, table: pa.Table) -> Iterator[Chart]:
     caption = "Without any effect the points follow the dashed line. Inflation lifts them all; real hits lift the end."
     yield Chart("qq", "P-values against chance", caption, partial(_qq, curves=curves))
 
-    suffix, evidence = result.leading_suffix, result.leading_evidence
+    titles = result.leading_columns
     which = f"By the {result.leading_test}."
-    effect, strength = table[f"effect{suffix}"].to_numpy(), -np.log10(table[f"p_value{evidence}"].to_numpy())
-    is_hit = table[f"fdr{evidence}"].to_numpy() < FDR_LEVEL
+    effect, strength = table[titles["effect"]].to_numpy(), -np.log10(table[titles["p_value"]].to_numpy())
+    is_hit = table[titles["fdr"]].to_numpy() < FDR_LEVEL
     points = pd.DataFrame({"effect": effect, "strength": strength, "is_hit": is_hit})
     label = "Effect on M-value" if result.scale == "m" else "Effect on beta"
     draw = partial(_volcano, points=points.iloc[_one_in_each_spot(effect, strength)], label=label)

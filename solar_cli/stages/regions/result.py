@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from solar_cli.errors import counted
-from solar_cli.phrases import shortened
+from solar_cli.phrases import shortened, with_gene
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.speech import Line, Result, Table
-from solar_cli.stages.ewas.result import EWAS
+from solar_cli.stages.ewas.result import EWAS, INFLATED
 from solar_cli.study import layout
 from solar_cli.study.folder import Study
 from solar_cli.study.states import State
 
 LEADERS = 10
-_INFLATED = 1.2
 _UNKNOWN_BUILD = "the annotation's genome build, which it does not name"
 
 
@@ -38,7 +37,7 @@ class Region:
 
     @property
     def name(self) -> str:
-        return f"{self.place} ({self.genes.split(';')[0]})" if self.genes else self.place
+        return with_gene(self.place, self.genes)
 
     def shown(self) -> tuple[str, ...]:
         figures = (f"{value:.3g}" for value in (self.effect, self.p_value, self.fdr))
@@ -81,7 +80,7 @@ class RegionsResult(Result):
             return (
                 "Treat the regions as leads: their CpGs were not confirmed on ranks, and one odd sample can make one."
             )
-        if self.n_regions and self.is_plain and self.inflation > _INFLATED:
+        if self.n_regions and self.is_plain and self.inflation > INFLATED:
             return f"With this inflation (λ = {self.inflation:.2f}), hidden factors may explain the regions."
         return None
 

@@ -91,8 +91,8 @@ def _regions(stage: Stage, ewas: SavedEwas, settings: RegionSettings) -> Regions
         ewas_doubt=found.distrust() if len(passing) or found.codes else found.why_no_hit_means_little(),
         ewas_warnings=ewas.record.warnings,
     )
-    for name in (ewas.file(layout.REGIONS), layout.as_written(ewas.file(layout.REGIONS))):
-        write_arrow_table(stage.output(name), table)
+    write_arrow_table(stage.output(ewas.file(layout.REGIONS)), table)
+    stage.keep_as_written(ewas.file(layout.REGIONS))
     _write_track(stage.output(ewas.file(layout.REGIONS_BED)), passing, result)
     return result
 

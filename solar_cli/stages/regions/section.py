@@ -18,7 +18,7 @@ from solar_cli.report.parts import Chart, Page, Table, table_of
 from solar_cli.science.association.significance import FDR_LEVEL
 from solar_cli.science.regions.clusters import LONGEST_WINDOW, WIDEST_GAP
 from solar_cli.stages.ewas.result import EWAS, SavedEwas, every_ewas
-from solar_cli.stages.regions.result import Region, RegionsResult
+from solar_cli.stages.regions.result import LEADERS, Region, RegionsResult
 from solar_cli.study import layout
 
 _REGIONS_DRAWN, _MOST_LISTED = 4, 200
@@ -62,7 +62,7 @@ def _method(result: RegionsResult) -> str:
 
 
 def _table(result: RegionsResult, regions: pd.DataFrame) -> Table:
-    shown = (regions[regions["fdr"] < FDR_LEVEL] if result.n_regions else regions.head(10)).head(_MOST_LISTED)
+    shown = (regions[regions["fdr"] < FDR_LEVEL] if result.n_regions else regions.head(LEADERS)).head(_MOST_LISTED)
     note = f"The best {len(shown):,} of {len(regions):,} clusters; {EWAS.file(result.ewas, layout.REGIONS)} has all."
     return table_of(f"Regions of {result.ewas}", shown.to_dict("records"), _COLUMNS, note, is_searchable=True)
 

@@ -127,20 +127,19 @@ def _of_a_table(study: Study, path: Path, settings: ReplicateSettings) -> Side:
 
 def n_shared_samples(first: SavedEwas, second: SavedEwas) -> int:
     """How many of the second's samples are the first's, or of the same people."""
+    old, new = first.cohort(), second.cohort()
     if first.study.root.resolve() == second.study.root.resolve():
         data = SampleData(first.study, first.study.store())
-        named = first.cohort().subjects or second.cohort().subjects
+        named = old.subjects or new.subjects
         people: Ints = np.arange(data.store.n_samples)
         with suppress(SolarError):
             subjects = subjects_for_folds(data, data.subjects(named.name if named else None))
             people = people if subjects is None else subjects.groups()
-        return int(np.isin(people[second.cohort().rows], people[first.cohort().rows]).sum())
+        return int(np.isin(people[new.rows], people[old.rows]).sum())
     stores = first.study.store(), second.study.store()
     common = stores[0].cpgs[stores[1].rows_of(stores[0].cpgs) >= 0]
     names = hdf5.decoded(common[:: 1 + len(common) // _CPGS_TO_CHOOSE_MARKS_FROM])
-    ours, theirs = (
-        store.betas_of(names)[:, one.cohort().rows] for store, one in zip(stores, (first, second), strict=True)
-    )
+    ours, theirs = stores[0].betas_of(names)[:, old.rows], stores[1].betas_of(names)[:, new.rows]
     varying = np.argsort(-np.nan_to_num(ours.std(axis=1)))[:MARKED_CPGS]
     known = set().union(*sample_marks(ours[varying]))
     return sum(bool(marks & known) for marks in sample_marks(theirs[varying]))
